@@ -1,0 +1,3 @@
+from thiele.cli.main import main
+
+main()

@@ -1,0 +1,1 @@
+"""A TOML basis, resolved to the tables and choices that its products read."""

@@ -1,0 +1,96 @@
+"""The shape of a basis, checked by pydantic, with errors in our own words."""
+
+from collections.abc import Callable
+from datetime import date
+from typing import Annotated, Any, Literal, TypeVar
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, FiniteFloat, ValidationError
+
+from thiele.basis.document import KeyPath
+from thiele.errors import ThieleError, suggest
+
+Shape = TypeVar("Shape", bound=BaseModel)
+
+
+class Strict(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True, defer_build=True, frozen=True)
+
+
+def _date_from_text(value: object) -> object:
+    return date.fromisoformat(value) if isinstance(value, str) else value
+
+
+class RunSettings(Strict):
+    """The keys that mean the same for every product."""
+
+    step: Literal["annual", "monthly"]
+    valuation_date: Annotated[date, BeforeValidator(_date_from_text)] | None = None
+    columns: dict[str, str] = {}
+    codes: dict[str, dict[str, Any]] = {}
+    products: dict[str, dict[str, Any]] = {}
+
+
+class Sections(Strict):
+    """The parts of a basis that belong to one product."""
+
+    product: Any = None
+    terms: dict[str, Any] = {}
+    experience: dict[str, Any] = {}
+    valuation: dict[str, Any] = {}
+    generate: dict[str, Any] = {}
+
+
+class Adjusted(Strict):
+    """What can be said of an assumption from any source."""
+
+    factor: Annotated[FiniteFloat, Field(ge=0)] = 1.0
+    add: FiniteFloat = 0.0
+
+
+class Given(Adjusted):
+    value: Any
+
+
+class FromFile(Adjusted):
+    table: str
+    column: str | None = None
+    keys: list[str] | None = None
+
+
+class ByKey(Adjusted):
+    by: str
+    values: Annotated[dict[str, Any], Field(min_length=1)]
+
+
+class Gompertz(Adjusted):
+    law: Literal["gompertz"]
+    b: Annotated[FiniteFloat, Field(ge=0)]
+    c: Annotated[FiniteFloat, Field(gt=0)]
+
+
+class Draw(Strict):
+    """How `thiele generate` draws a number: evenly from a range, perhaps times another column."""
+
+    min: FiniteFloat
+    max: FiniteFloat
+    times: str | None = None
+    round: Annotated[FiniteFloat, Field(gt=0)] | None = None
+
+
+def validate(shape: type[Shape], data: Any, place: Callable[[KeyPath], str]) -> Shape:
+    """`place` names the file and the key for a path within `data`."""
+    try:
+        return shape.model_validate(data)
+    except ValidationError as error:
+        # A misspelt key also shows as a missing one, and the misspelling is the cause.
+        problem = min(error.errors(), key=lambda each: each["type"] != "extra_forbidden")
+    key = tuple(str(part) for part in problem["loc"])
+    if problem["type"] == "extra_forbidden":
+        raise ThieleError(
+            f"{place(key)} is not a known key. {suggest(key[-1], shape.model_fields)}"
+        )
+    if problem["type"] == "missing":
+        example = ' = "annual" or step = "monthly"' if key == ("step",) else ""
+        raise ThieleError(f"{place(key)} is missing. Add {key[-1]}{example}.")
+    remedy = problem["msg"].replace("Input should", "It should")
+    raise ThieleError(f"{place(key)} is {problem['input']!r}. {remedy}.")

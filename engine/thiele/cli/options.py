@@ -1,0 +1,38 @@
+"""Arguments that several commands share."""
+
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+from thiele.basis.document import parse_settings
+
+Command = Callable[..., None]
+
+basis = click.option("--basis", required=True, metavar="FILE", help="The TOML basis.")
+out = click.option("--out", required=True, metavar="DIR", help="The folder for the results.")
+by = click.option("--by", multiple=True, metavar="COLUMN", help="Group totals by this column.")
+
+
+def _overrides(
+    _context: click.Context, _option: click.Parameter, given: tuple[str, ...]
+) -> dict[str, Any]:
+    return parse_settings(given)
+
+
+overrides = click.option(
+    "--set",
+    "overrides",
+    multiple=True,
+    metavar="KEY=VALUE",
+    callback=_overrides,
+    help="Override a basis key, such as experience.lapse=0.05.",
+)
+_threads = click.option(
+    "--threads", type=click.IntRange(min=1), metavar="N", help="Default: one for each core."
+)
+
+
+def projecting(command: Command) -> Command:
+    """POINTS, --basis, --set and --threads."""
+    return click.argument("points", nargs=-1, required=True)(basis(overrides(_threads(command))))

@@ -1,0 +1,1 @@
+"""Formulas to a graph, and the graph to a kernel. Nothing here knows any insurance."""

@@ -1,0 +1,241 @@
+"""A Model as Python source for numba. The only text in it is ours: inputs are all numbered.
+
+`span` finds each policy's steps, first step and phase. The caller sorts policies into blocks that
+share the last two, longest first. `project` then takes each block through time, with the policies
+as the inner loop. Those still running at step t are always the first `live` of the block.
+"""
+
+from dataclasses import dataclass
+
+from thiele.compiler.graph import Node, Pace, reachable
+from thiele.compiler.loops import Function, Statement, split_loops
+from thiele.compiler.model import Model
+from thiele.compiler.passes import Pass, plan_passes
+from thiele.compiler.recursion import Direction
+from thiele.native.intrinsics import LANES
+
+_HEADER = """\
+from math import inf, nan
+
+from thiele.native.intrinsics import (
+    add_across, advance, call_solver, ceil, exact_product, exp, fabs, fetch, floor, log, pointer,
+    power, rint, round_product, search, sqrt, where,
+)
+"""
+_SHARED = [
+    "    s, inputs, tables = pointer(scratch), pointer(input_rows), pointer(table_cells)",
+    "    settings, size = pointer(setting_values), input_rows.shape[1]",
+]
+_SPAN = ["def span(input_rows, setting_values, table_cells, scratch, span_rows):", *_SHARED]
+_PROJECT = [
+    "def project(input_rows, setting_values, table_cells, scratch, key_rows, positions, starts,",
+    "            history, solver, measure_rows, total_cells, origin, path_rows, path_starts):",
+    *_SHARED,
+    "    keys, order, measures = pointer(key_rows), pointer(positions), pointer(measure_rows)",
+    "    kept, kept_size = pointer(history), history.shape[1]",
+    "    paths, path_size = pointer(path_rows), path_rows.shape[1]",
+]
+
+
+@dataclass(frozen=True)
+class Source:
+    text: str
+    inputs: list[Node]  # the rows of `input_rows`: columns, and results of Restarts
+    settings: list[Node]  # the entries of `setting_values`
+    scratch_size: int
+    series: int  # the rows of `history`
+    needs_solver: bool
+
+
+def generate(model: Model) -> Source:
+    return _Generator(model).source()
+
+
+class _Generator:
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self.nodes = model.nodes()
+        self.inputs = [node for node in self.nodes if node.op in ("column", "restart")]
+        self.settings: dict[Node, int] = {}
+        self.series: dict[object, int] = {}
+        self.function = Function(self.settings)
+        self.ready: set[Node] = set()
+        self.given: dict[Node, str] = {}
+
+    def source(self) -> Source:
+        span = self._span()
+        scratch_size = self.function.scratch_size
+        self.function, self.ready = Function(self.settings), set()
+        project = self._project()
+        return Source(
+            text="\n\n".join([_HEADER, "\n".join(span) + "\n", "\n".join(project) + "\n"]),
+            inputs=self.inputs,
+            settings=list(self.settings),
+            scratch_size=max(scratch_size, self.function.scratch_size),
+            series=len(self.series),
+            needs_solver=any(node.op.startswith("yield") for node in self.nodes),
+        )
+
+    def _span(self) -> list[str]:
+        function = self.function
+        function.add("spans = pointer(span_rows)", f"for first in range(0, size, {LANES}):")
+        function.depth += 1
+        function.add(f"width = min(size - first, {LANES})")
+        self.given = {
+            node: f"inputs[{row} * size + first + j]" for row, node in enumerate(self.inputs)
+        }
+        self._per_policy(
+            [(f"spans[{row} * size + first + j] = {{0}}", [node])
+             for row, node in enumerate(self.model.span)]
+        )  # fmt: skip
+        return function.render(_SPAN)
+
+    def _project(self) -> list[str]:
+        function, model, graph = self.function, self.model, self.model.graph
+        first_step, phase, steps = map(graph.node, ("first_step", "phase", "steps"))
+        function.add("for block in range(len(starts) - 1):")
+        function.depth += 1
+        function.add(
+            "first = starts[block]",
+            f"width = min(starts[block + 1] - first, {LANES})",
+            "longest, cohort = keys[order[first]], keys[size + order[first]]",
+            f"v{first_step.id}, v{phase.id} = float(cohort // 12), float(cohort % 12)",
+            "row = keys[2 * size + order[first]] * total_cells.shape[1] + cohort // 12 - origin",
+            f"totals = advance(pointer(total_cells), row * {len(model.totals)})",
+        )
+        self.ready |= {first_step, phase}
+        self.given = {
+            node: f"inputs[{row} * size + order[first + j]]" for row, node in enumerate(self.inputs)
+        }
+        self.given[steps] = "float(keys[order[first + j]])"
+        self.steps = function.slot(steps)
+        self._per_policy([], [steps])
+        for each in plan_passes(model):
+            self._pass(each)
+        sums = [f"sum{k}" for k, node in enumerate(model.openings) if not node.equals(0)]
+        function.add(*(f"{name} = 0.0" for name in sums))
+        self._per_policy(self._sum_statements(model.openings))
+        function.add(*(f"totals[{name[3:]}] += {name}" for name in sums))
+        results = [
+            (f"measures[{row} * size + order[first + j]] = {{0}}", [node])
+            for row, node in enumerate(model.measures)
+        ]
+        self._per_policy([], model.measures)
+        function.add(*split_loops("width", [], results, {}))
+        return function.render(_PROJECT)
+
+    def _per_policy(self, statements: list[Statement], more: list[Node] | None = None) -> None:
+        """Work out whatever these need that does not change with time and is not yet known."""
+        roots = [node for _, nodes in statements for node in nodes] + (more or [])
+
+        def is_new(node: Node) -> bool:
+            return node.pace == Pace.FIXED and node not in self.ready
+
+        nodes = reachable(filter(is_new, roots), lambda node: filter(is_new, node.args))
+        self.ready.update(nodes)
+        self.function.add(*(self.function.assignment(node) for node in nodes if not node.lane))
+        lanes = [node for node in nodes if node.lane]
+        self.function.add(*split_loops("width", lanes, statements, self.given))
+
+    @staticmethod
+    def _sum_statements(nodes: list[Node]) -> list[Statement]:
+        return [
+            (f"sum{k} = add_across(sum{k}, {{0}})", [node])
+            for k, node in enumerate(nodes)
+            if not node.equals(0)
+        ]
+
+    def _kept(self, owner: object, row: str) -> str:
+        series = self.series.setdefault(owner, len(self.series))
+        return f"kept[{series} * kept_size + ({row}) * {LANES} + j]"
+
+    def _pass(self, this: Pass) -> None:
+        function, model = self.function, self.model
+        forward = this.direction == Direction.FORWARD
+        before, during = self._statements(this)
+        computed = [n for n in this.nodes if n.op != "carry" and n not in this.recalled]
+        operands = [arg for node in computed for arg in node.args]
+        self._per_policy(before, operands + [node for _, nodes in during for node in nodes])
+        slow = [node for node in computed if node.lane and node.pace == Pace.SLOW]
+        triggers = {arg for node in slow for arg in node.args if not arg.lane}
+        triggers_in_order = [node for node in this.nodes if node in triggers]
+        function.add(*(f"seen{node.id} = nan" for node in triggers_in_order))
+        function.add(f"running = {'width' if forward else 0}")
+        function.add(f"for t in range({'longest' if forward else 'longest - 1, -1, -1'}):")
+        function.depth += 1
+        now = f"v{model.graph.node('step').id}"
+        function.add(f"{now} = float(t)")
+        if forward:
+            function.add(f"while s[{self.steps} + running - 1] <= {now}:", "    running -= 1")
+        else:
+            condition = f"running < width and s[{self.steps} + running] > {now}"
+            function.add(f"while {condition}:", "    running += 1")
+        function.add(f"live = min(running, {LANES})")
+        function.add(*(function.assignment(n) for n in computed if not n.lane and n.op != "step"))
+        if slow:
+            function.add(f"if {' | '.join(f'(v{n.id} != seen{n.id})' for n in triggers_in_order)}:")
+            function.depth += 1
+            function.add(*(f"seen{node.id} = float(v{node.id})" for node in triggers_in_order))
+            function.add(*split_loops("live" if forward else "width", slow, [], {}))
+            function.depth -= 1
+        sums = [k for k, node in enumerate(model.totals) if not node.equals(0)]
+        sums = sums if this.writes_results else []
+        function.add(*(f"sum{k} = 0.0" for k in sums))
+        recalled = {
+            node: self._kept(carry, f"t + {ahead}")
+            for node, (carry, ahead) in this.recalled.items()
+        }
+        inner = [n for n in this.nodes if n.lane and n.pace == Pace.STEP]
+        inner = [n for n in inner if n.op != "carry" or n in recalled]
+        function.add(*split_loops("live", inner, during, recalled))
+        function.add(*(f"totals[(t + 1) * {len(model.totals)} + {k}] += sum{k}" for k in sums))
+        function.depth -= 1
+        self._after(this)
+
+    def _statements(self, this: Pass) -> tuple[list[Statement], list[Statement]]:
+        """What a pass does for each policy before its first step, and at every step."""
+        cell, model = self.function.cell, self.model
+        before: list[Statement] = []
+        during: list[Statement] = []
+        for node in this.nodes:
+            if node.op == "carry" and node not in this.recalled:
+                start, following = model.carries[node]
+                before.append((f"{cell(node)} = {{0}}", [start]))
+                during.append((f"{cell(node)} = {{0}}", [following]))
+                if node in this.kept:
+                    forward = this.direction == Direction.FORWARD
+                    end = "0" if forward else f"int(s[{self.steps} + j])"
+                    before.append((f"{self._kept(node, end)} = {{0}}", [start]))
+                    row = "t + 1" if forward else "t"
+                    during.append((f"{self._kept(node, row)} = {{0}}", [following]))
+        for node in this.reductions:
+            own = cell(node)
+            if node.op == "total":
+                before.append((f"{own} = 0.0", []))
+                during.append((f"{own} += {{0}}", node.args))
+            elif node.op == "lowest":
+                before.append((f"{own} = inf", []))
+                lower = f"where(({{0}} < {own}) | ({{0}} != {{0}}), {{0}}, {own})"
+                during.append((f"{own} = {lower}", node.args))
+            elif node.args not in self.series:
+                before.append((f"{self._kept(node.args, '0')} = {{0}}", node.args[1:]))
+                during.append((f"{self._kept(node.args, 't + 1')} = {{0}}", node.args[:1]))
+        if this.writes_results:
+            during += self._sum_statements(model.totals)
+            for row, node in enumerate(model.paths):
+                place = f"paths[{row} * path_size + path_starts[order[first + j]] + t]"
+                during.append((f"{place} = {{0}}", [node]))
+        return before, during
+
+    def _after(self, this: Pass) -> None:
+        function, graph = self.function, self.model.graph
+        for node in this.reductions:
+            if node.op.startswith("yield") and node not in self.ready:
+                results = [graph.node(op, *node.args) for op in ("yield", "yield_status")]
+                rate, status = (function.slot(result) for result in results)
+                function.add(
+                    f"call_solver(solver, advance(kept, {self.series[node.args]} * kept_size), "
+                    f"advance(s, {self.steps}), width, advance(s, {rate}), advance(s, {status}))"
+                )
+                self.ready.update(results)
+            self.ready.add(node)

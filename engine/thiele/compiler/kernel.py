@@ -1,0 +1,127 @@
+"""A compiled Model, and one call of it on a chunk of policies."""
+
+from dataclasses import dataclass
+from functools import cache, cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numba import types
+from numpy.typing import NDArray
+
+from thiele.compiler.binding import Arguments
+from thiele.compiler.codegen import generate
+from thiele.compiler.model import Model
+from thiele.compiler.optimise import optimise
+from thiele.errors import ThieleError
+from thiele.limits import MAX_CASHFLOW_CELLS, MAX_PROJECTION_YEARS
+from thiele.native import intrinsics
+from thiele.native.blocks import Ints, arrange
+from thiele.native.cache import compile_function, load_module
+from thiele.native.intrinsics import LANES
+from thiele.native.yields import UNROLL, solver
+from thiele.tables.table import Floats
+
+_ROW, _ROWS = types.float64[::1], types.float64[:, ::1]
+_SHARED = (_ROWS, _ROW, _ROW, _ROW)
+_SPAN = (*_SHARED, _ROWS)
+_PROJECT = (
+    *_SHARED, types.int32[:, ::1], types.uint32[::1], types.int64[::1], _ROWS, types.int64,
+    _ROWS, types.float64[:, :, ::1], types.int64, _ROWS, types.int64[::1],
+)  # fmt: skip
+
+
+@dataclass
+class Projection:
+    """What a kernel gives for a chunk. A NaN anywhere is a fault."""
+
+    faults: Floats | None  # by policy, when some have no valid span and were left out
+    steps: Ints
+    first_step: Ints
+    measures: Floats  # [measure, policy]
+    totals: Floats  # [group, time, total], from time 0 of the run
+    paths: Floats  # [path, row]: each policy has steps + 1 rows, of which the last is not filled
+
+
+class Kernel:
+    def __init__(self, model: Model, steps_per_year: int) -> None:
+        optimise(model)
+        self.source = generate(model)
+        self._counts = len(model.measures), len(model.totals), len(model.paths)
+        self._reach = MAX_PROJECTION_YEARS * steps_per_year
+
+    @cached_property
+    def functions(self) -> tuple[Any, Any]:
+        module = load_module(self.source.text, _intrinsics_source())
+        return compile_function(module.span, _SPAN), compile_function(module.project, _PROJECT)
+
+    def prepare(self) -> None:
+        """Compile now, and not in whichever thread comes first."""
+        _ = self.functions
+        arrange(np.zeros((3, 1), np.int32))
+        if self.source.needs_solver:
+            solver()
+
+    def spans(self, arguments: Arguments, inputs: Floats) -> tuple[Ints, Floats | None]:
+        """Sort keys (steps, cohort, and a row for the group), and any faults found on the way."""
+        size = inputs.shape[1]
+        spans = np.empty((3, size))
+        scratch = _aligned(self.source.scratch_size)
+        self.functions[0](inputs, arguments.settings, arguments.tables, scratch, spans)
+        steps, first, phase = spans
+        faults = None
+        low, high = spans.min(axis=1), spans.max(axis=1)
+        fits = low[0] >= 0 and low[1] > -self._reach and high[0] + high[1] <= self._reach
+        if not (fits and low[2] >= 0 and high[2] < 12):
+            valid = (steps >= 0) & (first > -self._reach) & (steps + first <= self._reach)
+            valid &= (phase >= 0) & (phase < 12)
+            if not valid.all():
+                faults = np.where(valid, 0.0, np.where(np.isnan(steps), steps, np.nan))
+                spans[:, ~valid] = 0
+        keys = np.zeros((3, size), np.int32)
+        first *= 12
+        first += phase
+        keys[:2] = spans[:2]
+        return keys, faults
+
+    def project(self, arguments: Arguments, inputs: Floats, groups: Ints | None) -> Projection:
+        """`groups` numbers each policy's group from 0."""
+        keys, faults = self.spans(arguments, inputs)
+        steps, first_step = keys[0], keys[1] // 12
+        if groups is not None:
+            keys[2] = groups
+        measure_count, total_count, path_count = self._counts
+        origin, end = min(int(first_step.min()), 0), max(int((first_step + steps).max()), 0)
+        shape = (1 if groups is None else int(groups.max()) + 1, end - origin + 1, total_count)
+        check_cashflow_size(shape)
+        measures, totals = np.empty((measure_count, len(steps))), np.zeros(shape)
+        rows = np.cumsum(steps + 1, dtype=np.int64) if path_count else np.zeros(1, np.int64)
+        paths = np.zeros((path_count, rows[-1]))
+        kept = (int(steps.max()) + 1 + UNROLL) * LANES
+        history = _aligned(self.source.series * kept).reshape(self.source.series, kept)
+        self.functions[1](
+            inputs, arguments.settings, arguments.tables, _aligned(self.source.scratch_size),
+            keys, *arrange(keys), history, solver().address if self.source.needs_solver else 0,
+            measures, totals, origin, paths, rows - steps - 1 if path_count else rows,
+        )  # fmt: skip
+        return Projection(faults, steps, first_step, measures, totals[:, -origin:], paths)
+
+
+def check_cashflow_size(shape: tuple[int, ...]) -> None:
+    if np.prod(shape, dtype=np.float64) > MAX_CASHFLOW_CELLS:
+        raise ThieleError(
+            f"Cash flows for {shape[0]:,} groups would pass the limit of {MAX_CASHFLOW_CELLS:,} "
+            "values. Group by columns with fewer values, or ask for fewer outputs."
+        )
+
+
+def _aligned(size: int) -> NDArray[np.float64]:
+    """Vector loads that straddle cache lines are slower."""
+    block = np.zeros(size + 8)
+    start = -block.ctypes.data % 64 // 8
+    return block[start : start + size]
+
+
+@cache
+def _intrinsics_source() -> str:
+    return Path(intrinsics.__file__).read_text(encoding="utf-8")

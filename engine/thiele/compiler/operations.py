@@ -1,0 +1,63 @@
+"""Each arithmetic operation once: its kernel source, which numpy can evaluate as well."""
+
+import math
+from collections.abc import Callable
+from fractions import Fraction
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+SOURCE = {
+    "add": "{0} + {1}",
+    "sub": "{0} - {1}",
+    "mul": "{0} * {1}",
+    "div": "{0} / {1}",
+    "neg": "-{0}",
+    "mod": "{0} - exact_product({1}, floor({0} / {1}))",
+    "pow": "power({0}, {1})",
+    "exp": "exp({0})",
+    "log": "log({0})",
+    "sqrt": "sqrt({0})",
+    "abs": "fabs({0})",
+    "floor": "floor({0})",
+    "ceil": "ceil({0})",
+    "round": "rint({0})",
+    "round_scaled": "round_product({0}, {1})",
+    # These two pass on a NaN in their second operand only.
+    "min": "where({0} < {1}, {0}, {1})",
+    "max": "where({0} > {1}, {0}, {1})",
+    "lt": "{0} < {1}",
+    "le": "{0} <= {1}",
+    "eq": "{0} == {1}",
+    "not": "{0} ^ True",
+    "and": "{0} & {1}",
+    "or": "{0} | {1}",
+    "select": "where({0}, {1}, {2})",
+    "exact_mul": "exact_product({0}, {1})",  # never fused with an addition
+    "taint": "where({1} != {1}, {1}, {0})",  # the first, unless the second is NaN
+    "clamp": "where({0} > 0.0, where({0} < {1}, {0}, {1}), 0.0)",  # NaN goes to 0
+}
+COMPARISONS = frozenset({"lt", "le", "eq"})
+CONDITIONS = COMPARISONS | {"not", "and", "or"}
+ROUNDINGS = frozenset({"floor", "ceil", "round", "round_scaled"})
+# Library calls and table look-ups, which have no vector form.
+SERIAL = frozenset({"pow", "exp", "log", "cell", "search"})
+
+
+def _round_product(value: float, scale: float) -> float:
+    """The whole number nearest to the exact product, which is how Python rounds to the cent."""
+    return float(round(Fraction(value) * Fraction(scale))) if math.isfinite(value) else value
+
+
+_NUMPY = {
+    "where": np.where, "power": np.power, "exp": np.exp, "log": np.log, "sqrt": np.sqrt,
+    "fabs": np.fabs, "floor": np.floor, "ceil": np.ceil, "rint": np.rint,
+    "exact_product": np.multiply, "round_product": np.vectorize(_round_product, otypes=[float]),
+}  # fmt: skip
+
+
+@cache
+def in_numpy(op: str) -> Callable[..., Any]:
+    body = SOURCE[op].format("a", "b", "c")
+    return eval(f"lambda a, b=None, c=None: {body}", dict(_NUMPY))  # type: ignore[no-any-return]

@@ -1,0 +1,114 @@
+"""Rewrites of a Model: errors that cannot hide, products regrouped, and tables folded."""
+
+import math
+
+from thiele.compiler.graph import Graph, Node, Pace, reachable
+from thiele.compiler.model import Model
+from thiele.compiler.operations import COMPARISONS, ROUNDINGS, SERIAL, SOURCE
+
+
+def optimise(model: Model) -> None:
+    _regroup_products(model)
+    _expose_errors(model)
+    _fold_tables(model)
+
+
+def _regroup_products(model: Model) -> None:
+    """In `lives * expense / 12`, work out `expense / 12` outside the inner loop.
+
+    This and fused multiplication move the last bit, so neither touches a value that is rounded or
+    tested at a knife's edge: there the last bit is a cent, or a whole year.
+    """
+    graph = model.graph
+    edges = [
+        node
+        for node in model.nodes()
+        if node.op in ROUNDINGS or node.op in ("mod", "eq") or (node.op in COMPARISONS and not node.stateful)
+    ]  # fmt: skip
+    exact = set(reachable(edges, lambda node: node.args if node.op in SOURCE else ()))
+
+    def inner(node: Node) -> bool:
+        return node.lane and node.pace == Pace.STEP
+
+    def regroup(node: Node, args: list[Node]) -> Node:
+        if node in exact:
+            unfused = node.op == "mul" and not node.whole
+            return graph.make("exact_mul", *args) if unfused else graph.remake(node, args)
+        if node.op in ("mul", "div"):
+            product, factor = args if node.op == "div" or inner(args[0]) else args[::-1]
+            if product.op == "mul" and inner(product):
+                state, other = product.args if inner(product.args[0]) else product.args[::-1]
+                if not inner(slower := graph.make(node.op, other, factor)):
+                    return graph.make("mul", state, slower)
+        return graph.remake(node, args)
+
+    model.rewrite(regroup)
+
+
+def _expose_errors(model: Model) -> None:
+    """Where Python would raise, give NaN, and let no `if`, `min` or `max` swallow one."""
+    graph, make = model.graph, model.graph.make
+
+    def guard(node: Node, args: list[Node]) -> Node:
+        if node.op == "obeying":
+            return make("taint", *args)
+        if node.op in ("min", "max"):
+            safe, other = args[::-1] if args[0].fallible else args
+            return make("taint", make(node.op, safe, other), safe)
+        result = graph.remake(node, args)
+        if node.op == "select":
+            return make("taint", result, _poison(graph, args[0]))
+        if node.op in ("div", "mod") and not (args[1].op == "const" and args[1].value):
+            return make("select", make("eq", args[1], 0), graph.fail("division by zero"), result)
+        if node.op in ("pow", "exp", "log", "sqrt"):
+            finite = make("lt", make("abs", result), math.inf)
+            return make("select", finite, result, make("taint", graph.fail(node.op), args[0]))
+        return result
+
+    model.rewrite(guard)
+
+
+def _poison(graph: Graph, condition: Node) -> Node:
+    """NaN when Python, testing this condition from left to right, would have met an error."""
+    if not condition.fallible:
+        return graph.const(0)
+    if condition.op in COMPARISONS:
+        safe, other = sorted(condition.args, key=lambda arg: arg.fallible)
+        return graph.make("taint", other, safe)
+    first = _poison(graph, condition.args[0])
+    if condition.op == "not":
+        return first
+    second = _poison(graph, condition.args[1])
+    branches = (second, 0.0) if condition.op == "and" else (0.0, second)
+    second = graph.make("select", condition.args[0], *branches)
+    return graph.make("taint", second, first) if second.fallible else first
+
+
+def _fold_tables(model: Model) -> None:
+    """What depends only on one table cell, or only on the date, is worked out once a run.
+
+    Such a node becomes a look-up in a new table, whose offset holds the recipe for it.
+    """
+    graph = model.graph
+    run_step = graph.make("add", graph.node("first_step"), graph.node("step"))
+    anchors: dict[Node, Node] = {run_step: run_step}
+    costly: set[Node] = set()
+    indexes: dict[Node, Node] = {run_step: run_step}
+
+    def fold(node: Node, args: list[Node]) -> Node:
+        found = {anchors.get(arg) for arg in node.args if arg.pace > Pace.RUN}
+        anchor = found.pop() if len(found) == 1 else None
+        if node.op == "cell" and anchor is not run_step and node.pace > Pace.RUN:
+            anchors[node], indexes[node] = node, args[1]
+        elif anchor is not None and (node.op in SOURCE or node.op == "cell"):
+            anchors[node] = anchor
+            if node.op in SERIAL or node.op == "div" or not costly.isdisjoint(node.args):
+                costly.add(node)
+                if not node.is_condition:
+                    offset = graph.node("offset", value=("folded", node, anchor))
+                    cell = graph.node("cell", offset, indexes[anchor])
+                    cell.pace = node.pace
+                    return cell
+        return graph.remake(node, args)
+
+    model.rewrite(fold)

@@ -1,0 +1,91 @@
+"""The order of work: which passes through time there are, and what each computes and keeps.
+
+Passes are numbered so that even ones run forward and odd ones backward.
+"""
+
+from dataclasses import dataclass, field
+
+from thiele.compiler.graph import REDUCTIONS, Node, Pace, reachable
+from thiele.compiler.model import Model
+from thiele.compiler.recursion import Direction
+from thiele.errors import FormulaError
+
+
+@dataclass
+class Pass:
+    direction: Direction
+    nodes: list[Node] = field(default_factory=list)  # computed at each step, carries included
+    reductions: list[Node] = field(default_factory=list)
+    kept: list[Node] = field(default_factory=list)  # carries that a later pass reads
+    # Nodes read back from a kept carry's series, and how many rows past t they are.
+    recalled: dict[Node, tuple[Node, int]] = field(default_factory=dict)
+    writes_results: bool = False
+
+
+def plan_passes(model: Model) -> list[Pass]:
+    nodes = model.nodes()
+    earliest = _earliest_passes(model, nodes)
+    # Totals that no step reads can wait for the last pass, which may spare an earlier one.
+    per_step = [*model.totals, *model.paths]
+    per_step += [node for node in nodes if node.pace > Pace.FIXED]
+    per_step += [arg for node in nodes if node.op in REDUCTIONS for arg in node.args]
+    needed_early = set(reachable(per_step, model.inputs))
+    reductions = [node for node in nodes if node.op in REDUCTIONS]
+    last = max([earliest[node] for node in per_step], default=0)
+    last += last % 2
+    passes = [Pass(Direction(number % 2)) for number in range(last + 1)]
+    passes[last].writes_results = True
+    for node in reductions:
+        passes[earliest[node] - 1 if node in needed_early else last].reductions.append(node)
+    for number in range(last, -1, -1):
+        _fill(model, passes, number, earliest)
+    return [each for each in passes if each.nodes or each.reductions or each.writes_results]
+
+
+def _earliest_passes(model: Model, nodes: list[Node]) -> dict[Node, int]:
+    earliest = dict.fromkeys(nodes, 0)
+    limit = 2 * sum(node.op in REDUCTIONS or node.op == "carry" for node in nodes) + 2
+    changed = True
+    while changed:
+        changed = False
+        for node in nodes:
+            number = max((earliest[arg] for arg in model.inputs(node)), default=0)
+            if node.op == "carry":
+                number += (number + node.value[0]) % 2
+                if number > limit:
+                    raise FormulaError(
+                        f"{node.value[1]} depends on a total over its own steps, or on its own "
+                        "value at a later fixed time. Solve that circle by algebra."
+                    )
+            elif node.op in REDUCTIONS:
+                number += 1
+                if node.op.startswith("yield"):  # its series is laid out by a forward pass
+                    number += 1 - number % 2
+            if number > earliest[node]:
+                earliest[node], changed = number, True
+    return earliest
+
+
+def _fill(model: Model, passes: list[Pass], number: int, earliest: dict[Node, int]) -> None:
+    """A recursion that runs this pass's way is run again here; one that does not is recalled."""
+    this = passes[number]
+    recallable: dict[Node, tuple[Node, int]] = {}
+    for carry, (_, following) in model.carries.items():
+        direction = carry.value[0]
+        if direction != this.direction and earliest.get(carry, number) < number:
+            recallable[carry] = (carry, int(direction))
+            if following.stateful and following.op != "carry":
+                recallable.setdefault(following, (carry, 1 - direction))
+
+    def inputs(node: Node) -> list[Node]:
+        if node in recallable:
+            return []
+        return [arg for arg in model.inputs(node) if arg.pace > Pace.FIXED]
+
+    roots = [*this.kept, *(node.args[0] for node in this.reductions)]
+    roots += [*model.totals, *model.paths] if this.writes_results else []
+    this.nodes = reachable([root for root in roots if root.pace > Pace.FIXED], inputs)
+    this.recalled = {node: recallable[node] for node in this.nodes if node in recallable}
+    for carry, _ in this.recalled.values():
+        if carry not in passes[earliest[carry]].kept:
+            passes[earliest[carry]].kept.append(carry)

@@ -1,0 +1,103 @@
+"""What a product's methods become, so that every call passes through the current scope."""
+
+from collections.abc import Callable
+from functools import partial, update_wrapper
+from types import FunctionType, TracebackType
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from thiele.errors import FormulaError
+
+if TYPE_CHECKING:
+    from thiele.language.product import Product
+
+Method = TypeVar("Method", bound=Callable[..., Any])
+
+
+class Formula:
+    """A method of a product. With no argument but `t` it is a named quantity; else a helper."""
+
+    def __init__(self, name: str, member: Any) -> None:
+        self.name = name
+        self.is_property = isinstance(member, property)
+        self.is_static = isinstance(member, staticmethod)
+        self.function: FunctionType = (
+            member.fget if self.is_property else member.__func__ if self.is_static else member
+        )
+        update_wrapper(self, self.function)
+        original = getattr(self.function, "__wrapped__", self.function)
+        self.code = code = original.__code__
+        parameters = code.co_varnames[1 : code.co_argcount + code.co_kwonlyargcount]
+        takes_any_number = bool(code.co_flags & 0x0C)
+        self.timed = parameters == ("t",)
+        self.is_named = (self.timed or not parameters) and not (self.is_static or takes_any_number)
+        self.is_rule = getattr(self.function, "is_rule", False)
+
+    @staticmethod
+    def can_wrap(member: object) -> bool:
+        return isinstance(member, FunctionType | property | staticmethod)
+
+    @property
+    def place(self) -> str:
+        return f"{self.code.co_filename}, line {self.code.co_firstlineno}"
+
+    def __get__(self, product: "Product | None", owner: type) -> Any:
+        if product is None:
+            return self
+        if self.is_static:
+            return partial(product._scope.helper, self.function)
+        return self(product) if self.is_property else BoundFormula(self, product)
+
+    def __call__(self, product: "Product", *arguments: Any, **keywords: Any) -> Any:
+        scope = product._scope
+        # A formula reached through super() is part of the one that overrides it.
+        if scope.formulas.get(self.name) is not self:
+            return scope.helper(self.function, product, *arguments, **keywords)
+        arguments += (keywords.pop("t"),) if "t" in keywords else ()
+        if len(arguments) != self.timed or keywords:
+            call = f"self.{self.name}({'t' if self.timed else ''})"
+            raise FormulaError(f"{self.name} is called with the wrong arguments. Write {call}.")
+        return scope.read(self.name, *arguments)
+
+
+class BoundFormula:
+    """`self.name`, waiting to be called. Testing it without the call is always a slip."""
+
+    __slots__ = ("formula", "product")
+
+    def __init__(self, formula: Formula, product: "Product") -> None:
+        self.formula, self.product = formula, product
+
+    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+        return self.formula(self.product, *arguments, **keywords)
+
+    def _not_called(self, *_: object) -> Any:
+        name, timed = self.formula.name, self.formula.timed
+        raise FormulaError(f"self.{name} is a formula. Write self.{name}({'t' if timed else ''}).")
+
+    __add__ = __radd__ = __sub__ = __rsub__ = __mul__ = __rmul__ = _not_called
+    __truediv__ = __rtruediv__ = __lt__ = __gt__ = __le__ = __ge__ = __bool__ = _not_called
+    __eq__ = __ne__ = _not_called
+
+
+def rule(method: Method) -> Method:
+    """Mark a method that every model point must pass. It raises InvalidPolicy to refuse one."""
+    method.is_rule = True  # type: ignore[attr-defined]
+    return method
+
+
+def is_engine_frame(module: str) -> bool:
+    """Whether code in this module runs formulas, as opposed to being one."""
+    if module == "thiele.language.product":
+        return False
+    return module.startswith(("thiele.language", "thiele.compiler", "thiele.tables", "numpy"))
+
+
+def author_line(trace: TracebackType | None) -> str | None:
+    """The innermost line of a traceback that a product's author wrote."""
+    place = None
+    while trace is not None:
+        frame = trace.tb_frame
+        if not is_engine_frame(frame.f_globals.get("__name__", "")):
+            place = f"{frame.f_code.co_filename}, line {trace.tb_lineno}"
+        trace = trace.tb_next
+    return place

@@ -1,0 +1,149 @@
+"""What stands behind `self` in a formula. Plain Python and the compiler each supply one."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+from thiele.errors import FormulaError, ThieleError, listing
+from thiele.language.formula import Formula
+from thiele.language.inputs import Assumption, BasisKey, Choice, Column
+from thiele.language.product import Product, declared, formulas_of
+from thiele.language.views import Quantity, Restart, View
+from thiele.tables.table import Key, Table
+
+START_MONTH = "valuation_date"
+# The span of a projection. It is the same on every basis.
+SPAN = ("first_step", "steps", "opening_month_of_year")
+
+
+@dataclass(frozen=True)
+class Setup:
+    """A product with its basis. Keys are dotted; one that is absent takes its default."""
+
+    product: type[Product]
+    steps_per_year: int
+    tables: Mapping[str, Table]
+    choices: Mapping[str, str | bool]
+    source: str
+
+    @cached_property
+    def columns(self) -> dict[str, Column]:
+        """The declared columns, and those that only a table's key calls for."""
+        columns = declared(self.product, Column)
+        formulas = formulas_of(self.product)
+        for key, table in self.tables.items():
+            for axis in table.axes:
+                if axis.name not in columns and axis.name not in formulas:
+                    column = TextKey if axis.kind == "text" else Column
+                    columns[axis.name] = column(f"A key of {key}", sample=list(axis.labels))
+                    columns[axis.name].name = axis.name
+        return columns
+
+
+class TextKey(Column):
+    """A text column that no formula names. Its tables say which values are valid."""
+
+
+def is_text(column: Column) -> bool:
+    return bool(column.choices) or isinstance(column, TextKey)
+
+
+class Scope(ABC):
+    """One reading of a product. All readings of a policy share whatever a subclass adds."""
+
+    def __init__(self, setup: Setup) -> None:
+        self.setup = setup
+        self.formulas: dict[str, Formula] = formulas_of(setup.product)
+        self.view = View()
+        self.product = setup.product(self)
+        self._readings: dict[View, Self] = {self.view: self}
+
+    def enter(self, view: View) -> Self:
+        if view not in self._readings:
+            other = object.__new__(type(self))
+            vars(other).update(vars(self), view=view, product=self.setup.product(other))
+            self._readings[view] = other
+        return self._readings[view]
+
+    def read(self, name: str, t: Any = None) -> Any:
+        view = self.view
+        if name in SPAN:
+            view = view._replace(valuation=False)
+        return self.value(Quantity(view, name), t)
+
+    def definition(self, name: str) -> Callable[..., Any]:
+        """The function that gives a formula in this reading."""
+        formula = self.formulas[name]
+        if self.view.restart and name in ("first_step", "steps"):
+            given = getattr(declared(self.setup.product, Restart)[self.view.restart], name)
+            if isinstance(given, str):
+                return lambda: self.enter(View()).read(given)
+            if given is not None:
+                return lambda: given
+        return lambda *t: self.run(formula.function, self.product, *t)
+
+    def key_of(self, declaration: BasisKey) -> str:
+        if self.view.valuation and declaration.section == "experience":
+            return f"valuation.{declaration.name}"
+        return declaration.key
+
+    def default(self, declaration: Assumption | Choice) -> Any:
+        if declaration.default is None:
+            meaning = f" ({declaration.doc})" if declaration.doc else ""
+            place = f"under [{declaration.section}]" if declaration.section else "at the top"
+            options = (
+                f" as one of {listing(declaration.options)}"
+                if isinstance(declaration, Choice)
+                else ""
+            )
+            raise MissingKey(
+                f"{self.setup.source}: {declaration.key}{meaning} is missing. "
+                f"Add {declaration.name} {place}{options}."
+            )
+        return declaration.default
+
+    def choice(self, declaration: Choice) -> Any:
+        key = self.key_of(declaration)
+        return self.setup.choices[key] if key in self.setup.choices else self.default(declaration)
+
+    def table_key(self, table: str, name: str, t: Any) -> Any:
+        """A table's key is the product's formula of that name, or else the column."""
+        formula = self.formulas.get(name)
+        if formula is None:
+            return self.column(name)
+        if formula.is_rule:
+            raise FormulaError(f"{table} is keyed on {name}, which is a rule. Rename the key.")
+        return self.read(name, t if formula.timed else None)
+
+    def start_month(self) -> float:
+        if START_MONTH not in self.setup.tables:
+            raise MissingKey(
+                f"{self.setup.source}: calendar_year is used, so the run needs a start. "
+                "Add a line such as valuation_date = 2025-12-31 at the top."
+            )
+        return self.look_up(START_MONTH, {})
+
+    @abstractmethod
+    def value(self, quantity: Quantity, t: Any) -> Any: ...
+    @abstractmethod
+    def run(self, function: Callable[..., Any], /, *arguments: Any) -> Any: ...
+    @abstractmethod
+    def helper(self, function: Callable[..., Any], /, *arguments: Any, **keywords: Any) -> Any: ...
+    @abstractmethod
+    def column(self, name: str) -> Any: ...
+    @abstractmethod
+    def constant(self, value: float) -> float: ...
+    @abstractmethod
+    def look_up(self, table: str, keys: Mapping[str, Key]) -> float: ...
+    @abstractmethod
+    def last(self, table: str, key: str) -> float: ...
+    @abstractmethod
+    def reduce(self, how: str, amount: Callable[[int], float]) -> float: ...
+    @abstractmethod
+    def internal_rate(self, flow: Callable[[int], float], opening: float) -> tuple[float, int]: ...
+
+
+class MissingKey(ThieleError):
+    """A formula reads something that the basis does not set and that has no default."""

@@ -1,0 +1,61 @@
+"""Other readings of the same formulas: on the reserving basis, or over another span of time."""
+
+from dataclasses import KW_ONLY, dataclass
+from typing import TYPE_CHECKING, NamedTuple, TypeVar
+
+from thiele.language.inputs import Declaration
+
+if TYPE_CHECKING:
+    from thiele.language.product import Product
+
+AnyProduct = TypeVar("AnyProduct", bound="Product")
+
+
+class View(NamedTuple):
+    """Which reading a formula belongs to."""
+
+    valuation: bool = False
+    restart: str = ""
+
+
+class Quantity(NamedTuple):
+    """A formula in one reading."""
+
+    view: View
+    name: str
+
+    def on_experience(self) -> "Quantity":
+        return Quantity(self.view._replace(valuation=False), self.name)
+
+    def __str__(self) -> str:
+        prefixes = [self.view.restart, "valuation" if self.view.valuation else ""]
+        return ".".join(part for part in [*prefixes, self.name] if part)
+
+
+class Valuation:
+    """`self.valuation`: the product with [valuation] in the place of [experience]."""
+
+    def __get__(self, product: AnyProduct, owner: type) -> AnyProduct:
+        if product is None:
+            return self
+        scope = product._scope
+        return scope.enter(scope.view._replace(valuation=True)).product  # type: ignore[return-value]
+
+
+@dataclass(eq=False)
+class Restart(Declaration):
+    """The same policy projected over another span, such as from its issue in the past.
+
+    `first_step` and `steps` are each a number or the name of a formula. Only formulas without
+    `t` can be read through it, as in `self.at_issue.net_premium()`.
+    """
+
+    _: KW_ONLY
+    first_step: int | str
+    steps: int | str | None = None
+
+    def __get__(self, product: AnyProduct, owner: type) -> AnyProduct:
+        if product is None:
+            return self
+        scope = product._scope
+        return scope.enter(scope.view._replace(restart=self.name)).product  # type: ignore[return-value]

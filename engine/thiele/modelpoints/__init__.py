@@ -1,0 +1,1 @@
+"""Model points: where they come from, and how their columns become checked numbers."""

@@ -1,0 +1,113 @@
+"""One column of a chunk, checked against its declaration and turned into numbers."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from thiele.errors import display, listing
+from thiele.language.inputs import Column
+from thiele.language.scope import Setup, is_text
+from thiele.modelpoints.faults import Fault
+from thiele.reading.cells import Mask, Numbers, as_text, read_distinct, read_numbers, text_array
+from thiele.reading.names import normal_name
+from thiele.tables.table import Floats, Key
+
+
+class ColumnReader:
+    """`codes` maps the user's codes to ours. `texts` gives the number that stands for a text."""
+
+    def __init__(self, column: Column, codes: Mapping[str, Any], texts: dict[str, int]) -> None:
+        self.column, self.name = column, column.name
+        self._codes = {theirs.strip().lower(): as_text(ours) for theirs, ours in codes.items()}
+        self._choices = {choice.lower(): choice for choice in column.choices}
+        for choice in column.choices:
+            texts.setdefault(choice, len(texts))
+        self._texts = texts
+
+    def read(self, cells: pa.ChunkedArray, into: Floats) -> list[Fault]:
+        """Fill `into`. The rows of a fault count from the start of `cells`."""
+        checks = (
+            self._read_text(cells, into)
+            if is_text(self.column)
+            else self._read_numbers(cells, into)
+        )
+
+        def explainer(remedy: str) -> Callable[[int], str]:
+            def explain(row: int) -> str:
+                text = as_text(cells[row].as_py())
+                return f"{self.name} is {repr(text) if text else 'blank'}. {remedy}"
+
+            return explain
+
+        return [
+            Fault((self.name, remedy), np.flatnonzero(wrong), explainer(remedy))
+            for wrong, remedy in checks
+            if wrong.any()
+        ]
+
+    def text(self, cell: object) -> str:
+        """A cell in our codes, and in the spelling of the product's choices."""
+        text = as_text(cell)
+        text = self._codes.get(text.lower(), text)
+        if not text and self.column.blank is not None:
+            return as_text(self.column.blank)
+        return self._choices.get(text.lower(), text)
+
+    def value(self, cells: pa.ChunkedArray, row: int) -> Key:
+        """One valid cell, as the plain Python evaluation takes it."""
+        if is_text(self.column):
+            return self.text(cells[row].as_py())
+        number = np.empty(1)
+        self.read(cells.slice(row, 1), number)
+        return float(number[0])
+
+    def _read_text(self, cells: pa.ChunkedArray, into: Floats) -> Iterator[tuple[Mask, str]]:
+        distinct, positions = read_distinct(cells)
+        texts = [self.text(cell) for cell in distinct]
+        np.array([self._texts.get(text, -1.0) for text in texts], float).take(
+            positions, out=into, mode="clip"
+        )
+        choices = self.column.choices
+        unknown = [bool(choices) and text not in choices for text in texts]
+        if any(unknown):
+            remedy = f"Use one of {listing(choices, 30)}, or map it under [codes.{self.name}]."
+            yield np.array(unknown)[positions], remedy
+
+    def _decoded(self, cells: pa.ChunkedArray) -> Numbers:
+        if not self._codes:
+            return read_numbers(cells)
+        distinct, positions = read_distinct(cells)
+        texts = [self._codes.get(text.lower(), text) for text in map(as_text, distinct)]
+        blank = np.array([not text for text in texts])
+        return Numbers(read_numbers(text_array(texts)).values[positions], blank[positions])
+
+    def _read_numbers(self, cells: pa.ChunkedArray, into: Floats) -> Iterator[tuple[Mask, str]]:
+        column, numbers = self.column, self._decoded(cells)
+        into[:] = numbers.values
+        low, high = into.min(), into.max()
+        if column.whole and numbers.values.dtype.kind == "f":
+            yield np.floor(into) < into, "It must be a whole number; none is rounded for you."
+        if math.isfinite(low + high) and column.minimum <= low and high <= column.maximum:
+            return
+        blank = np.zeros(len(into), np.bool_) if numbers.blank is None else numbers.blank
+        finite = np.isfinite(into)
+        yield ~finite & ~blank, "It must be a number, such as 1250.5."
+        yield finite & (into < column.minimum), f"It must be at least {display(column.minimum)}."
+        yield finite & (into > column.maximum), f"It must be at most {display(column.maximum)}."
+        if column.blank is None:
+            yield blank, "Fill it in."
+        else:
+            into[blank] = column.blank
+
+
+def column_readers(
+    setup: Setup, codes: Mapping[str, Mapping[str, Any]], texts: dict[str, int]
+) -> dict[str, ColumnReader]:
+    codes = {normal_name(name): mapping for name, mapping in codes.items()}
+    return {
+        name: ColumnReader(column, codes.get(normal_name(name), {}), texts)
+        for name, column in setup.columns.items()
+    }

@@ -1,0 +1,99 @@
+"""Random model points for one product, from its columns' hints and the basis's [generate]."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from thiele.basis import schema
+from thiele.errors import ThieleError, suggest
+from thiele.language.inputs import Column
+from thiele.language.scope import Setup
+
+Recipe = list[Any] | schema.Draw
+
+
+class Sampler:
+    def __init__(self, setup: Setup, given: Mapping[str, Any]) -> None:
+        self._setup = setup
+        keys = {name for table in setup.tables.values() for name in table.keys}
+        self._recipes: dict[str, Recipe] = {}
+        for name, column in setup.columns.items():
+            hint = self._hint(column)
+            if hint and (column.default is None or name in keys):
+                self._recipes[name] = hint
+        for name, recipe in given.items():
+            self._recipes.pop(name, None)  # a column may be `times` any that stands before it
+            self._recipes[name] = self._recipe(name, recipe)
+
+    def _hint(self, column: Column) -> Recipe | None:
+        """Values that the tables cover come first, as any others would only be refused."""
+        axes = [a for table in self._setup.tables.values() if (a := table.axis(column.name))]
+        if axes and not axes[0].repeats:
+            return [key for key in axes[0].labels if all(key in axis.positions for axis in axes)]
+        if not isinstance(column.sample, tuple):
+            return column.sample or list(column.choices)
+        low, high = column.sample
+        for table in self._setup.tables.values() if column.name == "issue_age" else ():
+            if ages := table.axis("age"):
+                first, last = float(ages.labels[0]), float(ages.labels[-1])
+                low, high = (
+                    (max(low, first), min(high, last))
+                    if first <= high and low <= last
+                    else (first, last)
+                )
+        size = 10.0 ** math.floor(math.log10(high - low or 1) - 2)
+        return schema.Draw(min=low, max=high, round=1 if column.whole else size)
+
+    def _recipe(self, name: str, given: Any) -> Recipe:
+        place = f"{self._setup.source}: generate.{name}"
+        if isinstance(given, dict):
+            draw = schema.validate(schema.Draw, given, lambda key: ".".join([place, *key]))
+            if draw.times is not None and draw.times not in self._recipes:
+                raise ThieleError(
+                    f"{place}.times is '{draw.times}'. {suggest(draw.times, self._recipes)}"
+                )
+            if draw.min > draw.max:
+                raise ThieleError(f"{place} has min {draw.min} above max {draw.max}. Swap them.")
+            return draw
+        values = given if isinstance(given, list) else [given]
+        if not values or not all(isinstance(value, str | int | float) for value in values):
+            raise ThieleError(f"{place} is {given!r}. Give a list, or {{ min = 1, max = 9 }}.")
+        return values
+
+    def draw(self, random: np.random.Generator, rows: int) -> pa.Table:
+        columns: dict[str, pa.Array] = {}
+        for name, recipe in self._recipes.items():
+            if isinstance(recipe, list):
+                columns[name] = _choices(recipe).take(random.integers(len(recipe), size=rows))
+            else:
+                scale = (
+                    columns[recipe.times].to_numpy(zero_copy_only=False) if recipe.times else 1.0
+                )
+                column = self._setup.columns.get(name)
+                unit = recipe.round or (1 if column and column.whole else None)
+                columns[name] = _numbers(random, recipe, scale, unit, rows)
+        return pa.table(columns)
+
+
+def _choices(values: list[Any]) -> pa.Array:
+    """An empty string stands for a blank cell."""
+    cells = [None if value == "" else value for value in values]
+    if any(isinstance(cell, str | bool) for cell in cells):
+        return pa.array([cell if cell is None else str(cell) for cell in cells], pa.string())
+    whole = all(cell is None or float(cell).is_integer() for cell in cells)
+    return pa.array(cells, pa.float64()).cast(pa.int64() if whole else pa.float64())
+
+
+def _numbers(
+    random: np.random.Generator, draw: schema.Draw, scale: Any, unit: float | None, rows: int
+) -> pa.Array:
+    # Half a unit more at each end makes the two ends as likely as the values between.
+    margin = 0.4999 * unit if unit and not draw.times else 0.0
+    values = random.uniform(draw.min - margin, draw.max + margin, rows) * scale
+    if unit is None:
+        return pa.array(values)
+    values = np.round(np.round(values / unit) * unit, 10)
+    return pa.array(values.astype(np.int64) if float(unit).is_integer() else values)

@@ -1,0 +1,1 @@
+"""Machine code: the cache that holds it, and the routines that are written by hand."""

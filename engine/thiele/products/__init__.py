@@ -1,0 +1,1 @@
+"""The built-in products, and the parts that they share. All use the public language alone."""

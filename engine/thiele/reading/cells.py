@@ -1,0 +1,104 @@
+"""A column of cells as numbers or as text, and numpy arrays as Arrow ones.
+
+Arrow's own converters import pandas, which costs a tenth of a short run, so buffers are used.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from thiele.errors import display
+
+Mask = NDArray[np.bool_]
+
+
+@dataclass(frozen=True)
+class Numbers:
+    """`values` is NaN where a cell is blank or is not a number. `blank` is None if none is."""
+
+    values: NDArray[Any]
+    blank: Mask | None
+
+
+def single(column: pa.Array | pa.ChunkedArray) -> pa.Array:
+    if isinstance(column, pa.Array):
+        return column
+    return column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
+
+
+def is_text_type(kind: pa.DataType) -> bool:
+    return kind in (pa.string(), pa.large_string(), pa.string_view())
+
+
+def to_numpy(array: pa.Array) -> NDArray[Any]:
+    """The numbers of an array without a copy. Those under nulls mean nothing."""
+    letter = "f" if pa.types.is_floating(array.type) else "i"
+    letter = "u" if pa.types.is_unsigned_integer(array.type) else letter
+    values = np.frombuffer(
+        array.buffers()[1] or b"", f"{letter}{array.type.byte_width}", array.offset + len(array)
+    )
+    return values[array.offset :]
+
+
+def null_mask(array: pa.Array) -> Mask:
+    return to_numpy(array.is_null().cast(pa.uint8())).view(np.bool_)
+
+
+def to_arrow(values: NDArray[Any], null: Mask | None = None) -> pa.Array:
+    validity = None if null is None else pa.py_buffer(np.packbits(~null, bitorder="little"))
+    buffers = [validity, pa.py_buffer(np.ascontiguousarray(values))]
+    return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), len(values), buffers)
+
+
+def text_array(texts: list[str]) -> pa.Array:
+    encoded = [text.encode() for text in texts]
+    ends = np.cumsum([0, *map(len, encoded)], dtype=np.int32)
+    buffers = [None, pa.py_buffer(ends), pa.py_buffer(b"".join(encoded))]
+    return pa.Array.from_buffers(pa.string(), len(texts), buffers)
+
+
+def read_numbers(column: pa.Array | pa.ChunkedArray) -> Numbers:
+    array = single(column)
+    if pa.types.is_dictionary(array.type):
+        array = array.dictionary.cast(pa.string()).take(array.indices)
+    if not (pa.types.is_integer(array.type) or pa.types.is_floating(array.type)):
+        try:
+            array = array.cast(pa.float64())
+        except pa.ArrowException:
+            return _read_untidy_numbers(array)
+    if not array.null_count:
+        return Numbers(to_numpy(array), None)
+    blank = null_mask(array)
+    return Numbers(np.where(blank, np.nan, to_numpy(array)), blank)
+
+
+def _read_untidy_numbers(array: pa.Array) -> Numbers:
+    if not is_text_type(array.type):
+        return Numbers(np.full(len(array), np.nan), null_mask(array))
+    import polars as pl
+
+    trimmed = pc.utf8_trim_whitespace(array.cast(pa.large_string()))
+    blank = null_mask(trimmed) | (to_numpy(pc.utf8_length(trimmed)) == 0)
+    return Numbers(pl.Series(trimmed).cast(pl.Float64, strict=False).to_numpy(), blank)
+
+
+def read_distinct(column: pa.Array | pa.ChunkedArray) -> tuple[list[Any], NDArray[Any]]:
+    """The distinct cells of a column, None among them, and the position of each row's."""
+    array = single(column)
+    if not pa.types.is_dictionary(array.type):
+        array = array.dictionary_encode()
+    distinct, positions = array.dictionary.to_pylist(), to_numpy(array.indices)
+    if not array.null_count:
+        return distinct, positions
+    return [*distinct, None], np.where(null_mask(array), len(distinct), positions.astype(np.int64))
+
+
+def as_text(cell: object) -> str:
+    """A cell as it would stand in a CSV file. Blank is the empty string."""
+    if isinstance(cell, bool):
+        return str(cell).lower()
+    return "" if cell is None else display(cell).strip()

@@ -1,0 +1,1 @@
+"""Streaming model points through kernels, and keeping the results. It knows no product."""

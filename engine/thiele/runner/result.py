@@ -1,0 +1,132 @@
+"""What a run returns."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pyarrow as pa
+from pyarrow import parquet
+
+from thiele.errors import ThieleError
+from thiele.reading.cells import to_arrow
+from thiele.runner.measures import group_measures
+from thiele.runner.store import Store, run_id_of
+from thiele.runner.totals import Totals
+
+if TYPE_CHECKING:
+    import polars as pl
+
+_ROWS_KEPT_BESIDE_A_FILE = 300_000
+
+
+def to_polars(table: pa.Table) -> "pl.DataFrame":
+    """Column by column, as polars' own converter uses threads that hang in a forked process."""
+    import polars as pl
+
+    def series(name: str) -> pl.Series:
+        column = pl.Series(name, table[name])
+        return column.cast(pl.String) if column.dtype == pl.Categorical else column
+
+    return pl.DataFrame([series(name) for name in table.column_names])
+
+
+class RowSink:
+    """A table that grows with the portfolio: in a file if there is a Store, else in memory."""
+
+    def __init__(self, name: str, store: Store | None) -> None:
+        self._name, self._store = name, store
+        self._parts: list[pa.Table] = []
+        self._schema: pa.Schema | None = None
+        self.rows = 0
+        if store:
+            store.reserve(name)
+
+    def append(self, table: pa.Table) -> None:
+        self._schema = self._schema or table.schema
+        if table.schema != self._schema:
+            try:
+                table = table.cast(self._schema)
+            except pa.ArrowException as error:
+                raise ThieleError(
+                    f"The model-point files disagree on the type of a column: {error}. "
+                    "Give policy_id and the columns to group by the same type in all of them."
+                ) from error
+        self.rows += len(table)
+        self._parts.append(table)
+        if self._store:
+            self._store.append(self._name, table)
+            if self.rows > _ROWS_KEPT_BESIDE_A_FILE:
+                self._parts.clear()
+
+    def table(self) -> pa.Table:
+        if self._parts or not self._store:
+            return pa.concat_tables(self._parts)
+        path = self._store.folder / self._name
+        if run_id_of(path) != self._store.run_id:
+            raise ThieleError(f"{path} has been replaced since this run. Run it again.")
+        return parquet.read_table(path)
+
+
+class TotalTables:
+    """A run's Totals as tables, with the measures of each group and of the whole."""
+
+    def __init__(
+        self, totals: Totals, names: Sequence[str], by: pa.Schema, steps_per_year: int
+    ) -> None:
+        keys, self._sums, self._cashflows = totals.in_order(names)
+        self._steps_per_year = steps_per_year
+        self._keys = {
+            each.name: pa.array([key[number] for key in keys], each.type)
+            for number, each in enumerate(by)
+        }
+
+    def cashflows(self) -> pa.Table:
+        groups, times = next((each.shape for each in self._cashflows.values()), (0, 0))
+        rows = to_arrow(np.repeat(np.arange(groups), times))
+        columns = {name: keys.take(rows) for name, keys in self._keys.items()}
+        columns["t"] = to_arrow(np.tile(np.arange(times), groups))
+        columns |= {name: to_arrow(values.ravel()) for name, values in self._cashflows.items()}
+        return pa.Table.from_arrays(list(columns.values()), list(columns))
+
+    def groups(self) -> pa.Table:
+        measures = group_measures(self._sums, self._cashflows, self._steps_per_year)
+        kinds = {"model_points": pa.int64(), "irr_status": pa.string()}
+        columns = {
+            name: pa.array(each, kinds.get(name, pa.float64())) for name, each in measures.items()
+        }
+        return pa.table(self._keys | columns)
+
+    def summary(self) -> dict[str, Any]:
+        sums, cashflows = (
+            {name: values.sum(axis=0, keepdims=True) for name, values in part.items()}
+            for part in (self._sums, self._cashflows)
+        )
+        measures = group_measures(sums, cashflows, self._steps_per_year)
+        return {name: values[0] for name, values in measures.items()}
+
+
+@dataclass(eq=False)
+class Result:
+    """`policies`, `cashflows` and `groups` are polars frames. `summary` is the portfolio's row."""
+
+    _policies: RowSink = field(repr=False)
+    _totals: TotalTables = field(repr=False)
+    summary: Mapping[str, Any]
+    policy_months: int
+    timings: Mapping[str, float]
+    out: Path | None
+
+    @cached_property
+    def policies(self) -> "pl.DataFrame":
+        return to_polars(self._policies.table())
+
+    @cached_property
+    def cashflows(self) -> "pl.DataFrame":
+        return to_polars(self._totals.cashflows())
+
+    @cached_property
+    def groups(self) -> "pl.DataFrame":
+        return to_polars(self._totals.groups())

@@ -1,0 +1,69 @@
+"""Sums over policies, by group. Adding chunks in their order gives the same bits every time."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from thiele.compiler.kernel import check_cashflow_size
+from thiele.modelpoints.groups import GroupKey, sort_key
+from thiele.tables.table import Floats
+
+
+class Totals:
+    def __init__(self) -> None:
+        self.groups: dict[GroupKey, int] = {}
+        self.sums: dict[str, Floats] = {}  # [group]
+        self.cashflows: dict[str, Floats] = {}  # [group, time]
+        self.steps = 0
+
+    def add_sums(self, keys: Sequence[GroupKey], sums: Mapping[str, Floats]) -> None:
+        rows = self._rows(keys)
+        for name, values in sums.items():
+            self.sums[name] = self._added(self.sums.get(name), rows, values)
+
+    def add_cashflows(self, keys: Sequence[GroupKey], names: Sequence[str], values: Floats) -> None:
+        """`values` is indexed by group, time and name."""
+        rows = self._rows(keys)
+        check_cashflow_size((len(self.groups), *values.shape[1:]))
+        for number, name in enumerate(names):
+            self.cashflows[name] = self._added(self.cashflows.get(name), rows, values[:, :, number])
+
+    def add(self, other: "Totals") -> None:
+        keys = list(other.groups)
+        self.add_sums(keys, other.sums)
+        for name, values in other.cashflows.items():
+            self.add_cashflows(keys, [name], values[:, :, None])
+        self.steps += other.steps
+
+    def in_order(
+        self, names: Sequence[str]
+    ) -> tuple[list[GroupKey], dict[str, Floats], dict[str, Floats]]:
+        """The sorted groups, their sums, and the named cash flows over a common span."""
+        keys = sorted(self.groups, key=sort_key)
+        order = [self.groups[key] for key in keys]
+        shape = (len(keys), max((each.shape[1] for each in self.cashflows.values()), default=1))
+        nothing = np.zeros((0, 0))
+        return (
+            keys,
+            {name: _grown(values, shape[:1])[order] for name, values in self.sums.items()},
+            {name: _grown(self.cashflows.get(name, nothing), shape)[order] for name in names},
+        )
+
+    def _rows(self, keys: Sequence[GroupKey]) -> list[int]:
+        return [self.groups.setdefault(key, len(self.groups)) for key in keys]
+
+    def _added(self, total: Floats | None, rows: list[int], values: Floats) -> Floats:
+        total = np.zeros((0,) * values.ndim) if total is None else total
+        total = _grown(total, (len(self.groups), *values.shape[1:]))
+        within = total[(slice(None), *map(slice, values.shape[1:]))]
+        for row, part in zip(rows, values, strict=False):  # two keys may be one group
+            within[row] += part
+        return total
+
+
+def _grown(values: Floats, shape: tuple[int, ...]) -> Floats:
+    if all(have >= need for have, need in zip(values.shape, shape, strict=True)):
+        return values
+    grown = np.zeros(np.maximum(values.shape, shape))
+    grown[tuple(map(slice, values.shape))] = values
+    return grown

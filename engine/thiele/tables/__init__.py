@@ -1,0 +1,1 @@
+"""Assumption tables: what they hold and how they are read."""
