@@ -42,11 +42,13 @@ _HOMES = {
     "ThieleError": "errors",
     "check": "runner.run",
     "evaluate": "runner.evaluate",
+    "explain": "reports.explain",
     "generate": "runner.generate",
     "init": "starter",
     "load_basis": "basis.load",
     "rule": "language.formula",
     "run": "runner.run",
+    "table": "basis.policy_rates",
 }
 __all__ = list(_HOMES)
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from thiele.basis import schema
+from thiele.basis import schema, sources
 from thiele.basis.document import Text
 from thiele.errors import ThieleError, display, suggest
 from thiele.language.inputs import Assumption
@@ -16,11 +16,11 @@ from thiele.tables.combine import stack
 from thiele.tables.files import read_table
 from thiele.tables.table import Key, Table, describe_keys
 
-_SOURCES: dict[str, type[schema.Adjusted]] = {
-    "value": schema.Given,
-    "table": schema.FromFile,
-    "by": schema.ByKey,
-    "law": schema.Gompertz,
+_SOURCES: dict[str, type[sources.Adjusted]] = {
+    "value": sources.Given,
+    "table": sources.FromFile,
+    "by": sources.ByKey,
+    "law": sources.Gompertz,
 }
 
 
@@ -51,20 +51,20 @@ class AssumptionReader:
         self, spec: Any, given: dict[str, Any], assumption: Assumption, place: str
     ) -> Table:
         match spec:
-            case schema.FromFile():
+            case sources.FromFile():
                 return self._file(given["table"], spec, place)
-            case schema.ByKey():
+            case sources.ByKey():
                 parts = [
                     self.read(part, assumption, f"{place}.values.{label}")
                     for label, part in given["values"].items()
                 ]
                 tables = dict(zip(_labels(list(spec.values)), parts, strict=True))
                 return stack(f"the table at {place}", normal_name(spec.by), tables)
-            case schema.Gompertz():
+            case sources.Gompertz():
                 return laws.gompertz(f"the law at {place}", spec.b, spec.c)
         return _numbers(spec.value, place)
 
-    def _file(self, name: Text, spec: schema.FromFile, place: str) -> Table:
+    def _file(self, name: Text, spec: sources.FromFile, place: str) -> Table:
         path = name.path()
         if not path.exists():
             raise ThieleError(

@@ -83,7 +83,8 @@ class _Resolver:
             if "step" not in self.run and suggest(key, ["step"]).startswith("Did"):
                 raise ThieleError(f"{document.place((key,))} is not a known key. Write 'step'.")
         settings = schema.validate(schema.RunSettings, self.run, document.place)
-        parts = {label: ("products", label) for label in settings.products} or {"": ()}
+        parts: dict[str, KeyPath] = {label: ("products", label) for label in settings.products}
+        parts = parts or {"": ()}
         products, files = {}, list(document.files)
         for label, under in parts.items():
             name = self._own(under).get("product", self.shared.get("product"))
@@ -121,7 +122,7 @@ class _Resolver:
         fixed = schema.Sections.model_fields
         schema.validate(schema.Sections, {k: v for k, v in data.items() if k in fixed}, place)
         known = {key for product in products for key in basis_keys(product)}
-        given = [(key,) for key in data if key not in fixed]
+        given: list[KeyPath] = [(key,) for key in data if key not in fixed]
         given += [(section, key) for section in _SECTIONS for key in data.get(section, {})]
         for key in given:
             if ".".join(key) in known:

@@ -116,7 +116,7 @@ class _Generator:
         function.add(*(f"{name} = 0.0" for name in sums))
         self._per_policy(self._sum_statements(model.openings))
         function.add(*(f"totals[{name[3:]}] += {name}" for name in sums))
-        results = [
+        results: list[Statement] = [
             (f"measures[{row} * size + order[first + j]] = {{0}}", [node])
             for row, node in enumerate(model.measures)
         ]
@@ -222,8 +222,8 @@ class _Generator:
                 during.append((f"{self._kept(node.args, 't + 1')} = {{0}}", node.args[:1]))
         if this.writes_results:
             during += self._sum_statements(model.totals)
-            for row, node in enumerate(model.paths):
-                place = f"paths[{row} * path_size + path_starts[order[first + j]] + t]"
+            for number, node in enumerate(model.paths):
+                place = f"paths[{number} * path_size + path_starts[order[first + j]] + t]"
                 during.append((f"{place} = {{0}}", [node]))
         return before, during
 

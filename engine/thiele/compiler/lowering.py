@@ -1,4 +1,4 @@
-"""From named formulas to one loop: reads are written out in place, and recursions become carries."""
+"""Named formulas to one loop: reads are written out in place, and recursions become carries."""
 
 from thiele.compiler.graph import REDUCTIONS, Graph, Node, Pace, reachable, split_offset
 from thiele.compiler.model import Carry, Model
@@ -88,9 +88,9 @@ class Lowering:
                 return condition
         args = [self._expression(arg, time) for arg in traced.args]
         if op == "read":
-            return self._value(traced.value, *args, place=self.trace.places[traced])
+            return self._value(traced.value, next(iter(args), None), self.trace.places[traced])
         if op == "look_up":
-            return self._look_up(*traced.value, args)
+            return self._look_up(traced.value[0], traced.value[1], args)
         return graph.remake(traced, args)
 
     def _value(self, quantity: Quantity, time: Node | None = None, place: str = "") -> Node:

@@ -23,8 +23,8 @@ def _regroup_products(model: Model) -> None:
     edges = [
         node
         for node in model.nodes()
-        if node.op in ROUNDINGS or node.op in ("mod", "eq") or (node.op in COMPARISONS and not node.stateful)
-    ]  # fmt: skip
+        if node.op in {*ROUNDINGS, "mod", "eq"} or (node.op in COMPARISONS and not node.stateful)
+    ]
     exact = set(reachable(edges, lambda node: node.args if node.op in SOURCE else ()))
 
     def inner(node: Node) -> bool:

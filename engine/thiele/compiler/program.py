@@ -193,7 +193,8 @@ class BoundProgram:
 
     def steps(self, columns: Floats) -> Ints:
         kernel = self.program.kernel
-        return kernel.spans(self._arguments[kernel], self._inputs(kernel, columns))[0][0]
+        keys, _ = kernel.spans(self._arguments[kernel], self._inputs(kernel, columns))
+        return keys[0, :]
 
     def _project(self, kernel: Kernel, columns: Floats, groups: Ints | None) -> Projection:
         return kernel.project(self._arguments[kernel], self._inputs(kernel, columns), groups)

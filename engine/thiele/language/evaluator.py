@@ -11,7 +11,7 @@ from thiele.language.views import Quantity
 from thiele.tables.table import Key
 
 Cell = tuple[Quantity, Any]
-_DEEPEST_CALL = 100
+_DEEPEST_CALL = 40
 
 
 class _TooDeep(BaseException):

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Self
+from typing import Any
 
 from thiele.errors import FormulaError, ThieleError, listing
 from thiele.language.formula import Formula
@@ -58,9 +58,9 @@ class Scope(ABC):
         self.formulas: dict[str, Formula] = formulas_of(setup.product)
         self.view = View()
         self.product = setup.product(self)
-        self._readings: dict[View, Self] = {self.view: self}
+        self._readings: dict[View, Scope] = {self.view: self}
 
-    def enter(self, view: View) -> Self:
+    def enter(self, view: View) -> "Scope":
         if view not in self._readings:
             other = object.__new__(type(self))
             vars(other).update(vars(self), view=view, product=self.setup.product(other))

@@ -12,6 +12,7 @@ from typing import Any
 
 import pyarrow as pa
 
+from thiele.basis.schema import RunSettings
 from thiele.errors import ThieleError, listing, suggest
 from thiele.reading.hashes import file_hash
 from thiele.reading.names import normal_name
@@ -31,12 +32,10 @@ class Chunk:
 
 
 class PointSource:
-    """`renames` maps our column names to the user's."""
-
-    def __init__(self, points: Points, renames: Mapping[str, str]) -> None:
+    def __init__(self, points: Points, settings: RunSettings) -> None:
         self.sheets = _open(points)
         self.label = self.sheets[0].label
-        self._renames = {normal_name(ours): theirs for ours, theirs in renames.items()}
+        self._renames = {normal_name(ours): theirs for ours, theirs in settings.columns.items()}
         self._headers = [self._header(sheet) for sheet in self.sheets]
         self._starts: list[int] = []
         self.names = frozenset(name for header in self._headers for name in header)

@@ -81,7 +81,7 @@ def compile_function(function: Callable[..., Any], signature: Any, *, c: bool = 
         if folder is None or not os.path.exists(function.__code__.co_filename):
             return build(cache=False)
         entry = folder / f"{function.__module__}.{function.__name__}"
-        usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(entry)  # type: ignore[attr-defined]
+        usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(entry)
         try:
             return build(cache=True)
         except numba.core.errors.NumbaError:
@@ -90,4 +90,4 @@ def compile_function(function: Callable[..., Any], signature: Any, *, c: bool = 
             shutil.rmtree(entry, ignore_errors=True)
             return build(cache=False)
         finally:
-            numba.config.CACHE_DIR = usual  # type: ignore[attr-defined]
+            numba.config.CACHE_DIR = usual

@@ -93,7 +93,7 @@ def search(tables: Any, start: float, count: float, key: float) -> float:
             low = middle + 1
         else:
             high = middle
-    return tables[low + int(count)] if tables[low] == key else 0.0  # type: ignore[no-any-return]
+    return tables[low + int(count)] if tables[low] == key else 0.0
 
 
 @register_jitable  # type: ignore[untyped-decorator]

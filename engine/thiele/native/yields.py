@@ -7,9 +7,9 @@ shrinks whenever a Newton step would leave it.
 
 import ctypes
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cache
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numba import types
@@ -31,12 +31,18 @@ _GRID = 32
  _GROSS, _GROSS_SLOPE, _GRID_X, _GRID_V, _GRID_NET, _GRID_GROSS, _END) = (
     LANES * row for row in range(20)
 )  # fmt: skip
-_jitable: Any = register_jitable(fastmath={"contract", "nsz"}, error_model="numpy")
+_Routine = TypeVar("_Routine", bound=Callable[..., Any])
+
+
+def _jitable(routine: _Routine) -> _Routine:
+    register_jitable(fastmath={"contract", "nsz"}, error_model="numpy")(routine)
+    return routine
 
 
 @_jitable
 def _clean(flows: Any, rows: int, width: int, w: Any) -> None:
     """Clear noise, and note the first and the last flow of each stream."""
+    width = min(width, LANES)  # tells LLVM that rows of the work array cannot overlap
     for t in range(rows):
         for j in range(width):
             size = abs(flows[t * LANES + j])
@@ -55,6 +61,7 @@ def _clean(flows: Any, rows: int, width: int, w: Any) -> None:
 @_jitable
 def _present_values(flows: Any, rows: int, width: int, w: Any) -> None:
     """Net and gross present values at each stream's v, with their slopes."""
+    width = min(width, LANES)
     for j in range(width):
         w[_NET + j] = w[_NET_SLOPE + j] = w[_GROSS + j] = w[_GROSS_SLOPE + j] = 0.0
     for top in range(rows - 1, -1, -UNROLL):
@@ -164,6 +171,7 @@ def _outstanding_range(flows: Any, rows: int, width: int, w: Any) -> None:
 
     When that value never changes sign there is no other yield (the test of Soper and Gronchi).
     """
+    width = min(width, LANES)
     for j in range(width):
         w[_NET + j] = w[_GROSS + j] = 0.0
     for top in range(rows - 1, -1, -UNROLL):
@@ -201,7 +209,7 @@ def _solve_block(flows: Any, steps: Any, lanes: int, rates: Any, statuses: Any) 
                 open_until = j + 1
         if open_until == 0:
             break
-        _present_values(flows, rows, min(open_until, LANES), w)
+        _present_values(flows, rows, open_until, w)
     _outstanding_range(flows, rows, width, w)
     for j in range(width):
         if w[_OPEN + j]:
@@ -242,5 +250,5 @@ def solve_yields(streams: ArrayLike) -> tuple[NDArray[np.float64], NDArray[np.in
 
 
 def solve_yield(flows: Sequence[float] | NDArray[np.float64]) -> tuple[float, int]:
-    rates, statuses = solve_yields([flows])
+    rates, statuses = solve_yields(flows)
     return float(rates[0]), int(statuses[0])

@@ -34,7 +34,7 @@ class TermAssurance(ProfitTest):
 
     def term_months(self) -> float:
         if self.term_years == math.inf:
-            return 12 * (self.mortality.last("age") + 1 - self.issue_age)
+            return float(12 * (self.mortality.last("age") + 1 - self.issue_age))
         return float(12 * self.term_years)
 
     def death_rate(self, t: int) -> float:

@@ -25,7 +25,8 @@ def evaluate(
     """
     basis = load_basis(basis, overrides)
     renames = {ours: theirs for ours, theirs in basis.settings.columns.items() if theirs in point}
-    source = PointSource({name: [value] for name, value in point.items()}, renames)
+    settings = basis.settings.model_copy(update={"columns": renames})
+    source = PointSource({name: [value] for name, value in point.items()}, settings)
     row = next(source.chunks(sorted(source.names))).table
     setup = _setup(basis, as_text(row["product"][0].as_py()) if source.has("product") else "")
     values = {}

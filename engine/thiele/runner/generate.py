@@ -73,7 +73,7 @@ def _valid_points(basis: Basis, rows: int, random: np.random.Generator) -> Itera
         drawn = _in_users_names(_draw(samplers, random, size), basis)
         job = Job(drawn, basis)
         faults = project_chunk(job, next(job.chunks())).faults
-        refused = np.concatenate([fault.rows for fault in faults] or [[]])
+        refused = np.concatenate([fault.rows for fault in faults] or [np.arange(0)])
         kept = np.setdiff1d(np.arange(size), refused)[: rows - done]
         if not len(kept):
             raise ThieleError(

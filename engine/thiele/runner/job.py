@@ -1,5 +1,6 @@
 """Model points matched with a basis: everything that is settled before the first chunk."""
 
+import copy
 from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
@@ -35,7 +36,7 @@ class Job:
         self, points: Points, basis: Basis, outputs: Names = None, by: Names = None
     ) -> None:
         self.basis = basis
-        self.source = PointSource(points, basis.settings.columns)
+        self.source = PointSource(points, basis.settings)
         self.outputs = _choose_outputs(basis, outputs)
         self.lines = {
             label: Line(
@@ -101,6 +102,14 @@ class Job:
             columns: dict[str, Column] = line.setup.columns
             wanted |= {name: columns[name].doc or "read by the product" for name in line.columns}
         return dict.fromkeys(self.by, "to group by") | wanted
+
+    def with_lines(self, lines: dict[str, Line]) -> "Job":
+        """The same model points, through other compilations of the same products."""
+        other = copy.copy(self)
+        other.lines = lines
+        other.columns = other._wanted_columns()
+        self.source.require(other.columns)
+        return other
 
     def compile(self) -> None:
         for line in self.lines.values():

@@ -118,6 +118,7 @@ class Result:
     policy_months: int
     timings: Mapping[str, float]
     out: Path | None
+    path_rows: RowSink | None = field(default=None, repr=False)
 
     @cached_property
     def policies(self) -> "pl.DataFrame":
@@ -130,3 +131,9 @@ class Result:
     @cached_property
     def groups(self) -> "pl.DataFrame":
         return to_polars(self._totals.groups())
+
+    @cached_property
+    def paths(self) -> "pl.DataFrame":
+        if self.path_rows is None:
+            raise ThieleError('This run kept no paths. Ask for them, as in paths=["reserve"].')
+        return to_polars(self.path_rows.table())

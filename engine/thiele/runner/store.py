@@ -5,6 +5,7 @@ import os
 import shutil
 import tempfile
 import uuid
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -17,8 +18,6 @@ from pyarrow import parquet
 from thiele.errors import ThieleError
 
 MANIFEST = "manifest.json"
-# A run replaces all of an earlier one, so that no file is left beside the wrong manifest.
-RESULT_FILES = ("policies.parquet", "cashflows.parquet", "groups.parquet", MANIFEST)
 _MARK = b"thiele_run"
 
 
@@ -38,6 +37,7 @@ class Store:
     def __init__(self, folder: Path) -> None:
         self.folder, self.run_id = folder, uuid.uuid4().hex
         self._writers: dict[str, parquet.ParquetWriter] = {}
+        self._rows: Counter[str] = Counter()
 
     def __enter__(self) -> Self:
         self._created = [path for path in (self.folder, *self.folder.parents) if not path.exists()]
@@ -84,22 +84,32 @@ class Store:
                 write_statistics=False,
             )
         writer = self._writers[name]
+        self._rows[name] += len(table)
         writer.write_table(table if table.schema == writer.schema else table.cast(writer.schema))
 
     def publish(self, manifest: dict[str, Any]) -> None:
         while self._writers:
             self._writers.popitem()[1].close()
         names = sorted(path.name for path in self.draft.iterdir())
-        manifest |= {_MARK.decode(): self.run_id, "files": names}
+        manifest |= {"rows": dict(self._rows), "files": names, _MARK.decode(): self.run_id}
         (self.draft / MANIFEST).write_text(json.dumps(manifest, indent=2) + "\n", encoding="utf-8")
         with self._locked():
             self.reserve(*names)
             # The manifest goes first and comes back last: a folder with one is whole.
-            for name in reversed(RESULT_FILES):
-                if run_id_of(self.folder / name):
-                    (self.folder / name).unlink()
+            for path in self._earlier_results():
+                path.unlink()
             for name in (*names, MANIFEST):
                 os.replace(self.draft / name, self.folder / name)
+
+    def _earlier_results(self) -> list[Path]:
+        """A run replaces all of an earlier one, so that no file is left by the wrong manifest."""
+        manifest = self.folder / MANIFEST
+        earlier = run_id_of(manifest)
+        if earlier is None:
+            return []
+        listed = json.loads(manifest.read_bytes()).get("files", [])
+        paths = [self.folder / Path(name).name for name in listed]
+        return [manifest, *(path for path in paths if run_id_of(path) == earlier)]
 
     @contextmanager
     def _locked(self) -> Iterator[None]:

@@ -2,7 +2,7 @@
 
 import os
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
 
@@ -24,7 +24,7 @@ def thread_count(threads: int | None) -> int:
 
 def in_order(
     work: Callable[[Item], Outcome], items: Iterable[Item], threads: int
-) -> Iterator[tuple[Item, Outcome]]:
+) -> Generator[tuple[Item, Outcome]]:
     """The caller's thread reads and writes while the pool works."""
     pool = ThreadPoolExecutor(threads, thread_name_prefix="thiele")
     pending: deque[tuple[Item, Future[Outcome]]] = deque()
