@@ -19,7 +19,7 @@ from thiele.native import intrinsics
 from thiele.native.blocks import Ints, arrange
 from thiele.native.cache import compile_function, load_module
 from thiele.native.intrinsics import LANES
-from thiele.native.yields import UNROLL, solver
+from thiele.native.yields import solver
 from thiele.tables.table import Floats
 
 _ROW, _ROWS = types.float64[::1], types.float64[:, ::1]
@@ -97,7 +97,7 @@ class Kernel:
         measures, totals = np.empty((measure_count, len(steps))), np.zeros(shape)
         rows = np.cumsum(steps + 1, dtype=np.int64) if path_count else np.zeros(1, np.int64)
         paths = np.zeros((path_count, rows[-1]))
-        kept = (int(steps.max()) + 1 + UNROLL) * LANES
+        kept = (int(steps.max()) + 1) * LANES
         history = _aligned(self.source.series * kept).reshape(self.source.series, kept)
         self.functions[1](
             inputs, arguments.settings, arguments.tables, _aligned(self.source.scratch_size),

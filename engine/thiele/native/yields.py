@@ -1,8 +1,8 @@
-"""The yields of a block of cash-flow streams, found together.
+"""The yields of cash-flow streams, found eight at a time.
 
-The unknown is x = log(v), where v is the discount factor of one step. Newton's method runs on the
-log of inflows over outflows, which is nearly straight in x, inside a bracket that bisection
-shrinks whenever a Newton step would leave it.
+The unknown is v, the discount factor of one step. Newton's method runs on the log of inflows over
+outflows, which is nearly straight in log v, inside a bracket that is halved whenever a Newton step
+would leave it.
 """
 
 import ctypes
@@ -18,19 +18,16 @@ from numpy.typing import ArrayLike, NDArray
 
 from thiele.language.outputs import YIELD_STATUSES
 from thiele.native.cache import compile_function
-from thiele.native.intrinsics import LANES, POINTER, pointer, where
+from thiele.native.intrinsics import LANES, POINTER, advance, pointer
+from thiele.native.packs import WIDTH, any_of, choose, load, root, size, spread, store
 
 UNIQUE, MAY_NOT_BE_UNIQUE, ONE_SIGN, NO_ROOT = (float(k) for k in range(len(YIELD_STATUSES)))
-UNROLL = 4  # a stream's buffer needs this many spare rows
 # Zeroised reserves leave profits of about 1e-13, whose signs mean nothing.
 _RELATIVE_NOISE, _ABSOLUTE_NOISE = 1e-10, 1e-9
-_LOWEST_X = -25.0  # no root lies below it once noise is cleared
-_GRID = 32
-# Rows of the work array.
-(_NOISE, _FIRST, _LAST, _LEAST, _MOST, _X, _V, _LOW, _HIGH, _LOW_SIGN, _OPEN, _NET, _NET_SLOPE,
- _GROSS, _GROSS_SLOPE, _GRID_X, _GRID_V, _GRID_NET, _GRID_GROSS, _END) = (
-    LANES * row for row in range(20)
-)  # fmt: skip
+_LOG_LIMIT = 25.0  # once noise is cleared, no root has a log v beyond this
+_GRID = 2 * WIDTH
+# The work array holds these, and then eight streams side by side.
+_SIGN, _OTHER, _GRID_V, _GRID_SHARE, _STREAMS = (WIDTH * row for row in (0, 1, 2, 4, 6))
 _Routine = TypeVar("_Routine", bound=Callable[..., Any])
 
 
@@ -40,185 +37,147 @@ def _jitable(routine: _Routine) -> _Routine:
 
 
 @_jitable
-def _clean(flows: Any, rows: int, width: int, w: Any) -> None:
-    """Clear noise, and note the first and the last flow of each stream."""
-    width = min(width, LANES)  # tells LLVM that rows of the work array cannot overlap
+def _gather(flows: Any, steps: Any, rows: int, streams: Any) -> tuple[Any, Any]:
+    """Copy eight streams without their noise. Returns the first and the last flow of each."""
+    largest = first = last = spread(0.0)
     for t in range(rows):
-        for j in range(width):
-            size = abs(flows[t * LANES + j])
-            w[_NOISE + j] = where(size > w[_NOISE + j], size, w[_NOISE + j])
-    for j in range(width):
-        w[_NOISE + j] = max(w[_NOISE + j] * _RELATIVE_NOISE, _ABSOLUTE_NOISE)
+        flow = choose(steps < t, 0.0, load(flows, t * LANES))
+        store(streams, t * WIDTH, flow)
+        largest = choose(size(flow) > largest, size(flow), largest)
+    noise = largest * _RELATIVE_NOISE
+    noise = choose(noise > _ABSOLUTE_NOISE, noise, _ABSOLUTE_NOISE)
     for t in range(rows):
-        for j in range(width):
-            flow = flows[t * LANES + j]
-            flow = where(abs(flow) < w[_NOISE + j], 0.0, flow)
-            flows[t * LANES + j] = flow
-            w[_FIRST + j] = where(w[_FIRST + j] == 0.0, flow, w[_FIRST + j])
-            w[_LAST + j] = where(flow == 0.0, w[_LAST + j], flow)
+        flow = load(streams, t * WIDTH)
+        is_noise = size(flow) < noise
+        flow = choose(is_noise, 0.0, flow)
+        store(streams, t * WIDTH, flow)
+        first, last = choose(first == 0.0, flow, first), choose(is_noise, last, flow)
+    return first, last
 
 
 @_jitable
-def _present_values(flows: Any, rows: int, width: int, w: Any) -> None:
-    """Net and gross present values at each stream's v, with their slopes."""
-    width = min(width, LANES)
-    for j in range(width):
-        w[_NET + j] = w[_NET_SLOPE + j] = w[_GROSS + j] = w[_GROSS_SLOPE + j] = 0.0
-    for top in range(rows - 1, -1, -UNROLL):
-        for j in range(width):
-            v, net, net_slope = w[_V + j], w[_NET + j], w[_NET_SLOPE + j]
-            gross, gross_slope = w[_GROSS + j], w[_GROSS_SLOPE + j]
-            for back in range(UNROLL):
-                flow = flows[(top - back) * LANES + j]
-                net_slope, gross_slope = net_slope * v + net, gross_slope * v + gross
-                net, gross = net * v + flow, gross * v + abs(flow)
-            w[_NET + j], w[_NET_SLOPE + j] = net, net_slope
-            w[_GROSS + j], w[_GROSS_SLOPE + j] = gross, gross_slope
+def _present_values(streams: Any, rows: int, v: Any) -> tuple[Any, Any, Any, Any]:
+    """The net and the gross present value, and their slopes in v."""
+    net = gross = net_slope = gross_slope = spread(0.0)
+    for t in range(rows - 1, -1, -1):
+        flow = load(streams, t * WIDTH)
+        net_slope, gross_slope = net_slope * v + net, gross_slope * v + gross
+        net, gross = net * v + flow, gross * v + size(flow)
+    return net, gross, net_slope, gross_slope
 
 
 @_jitable
-def _other_sign(flows: Any, j: int, steps: int, highest: float, w: Any) -> float:
-    """The x nearest 0 at which stream j's value has the sign that its ends lack; else NaN."""
-    sign, near, half = -math.copysign(1.0, w[_FIRST + j]), 0.1 / steps, _GRID // 2
-    down, up = (-_LOWEST_X / near) ** (1 / (half - 1)), (highest / near) ** (1 / (half - 1))
-    w[_GRID_X + half - 1], w[_GRID_X + half] = -near, near
-    for k in range(1, half):
-        w[_GRID_X + half - 1 - k] = w[_GRID_X + half - k] * down
-        w[_GRID_X + half + k] = w[_GRID_X + half + k - 1] * up
-    for _ in range(6):
+def _other_sign(w: Any, j: int, rows: int, log_limit: float) -> float:
+    """The v nearest 1, on the way to the limit, at which stream j changes sign; else 0."""
+    sign, nearest = -w[_SIGN + j], math.copysign(0.1 / rows, log_limit)
+    log_v, growth = nearest, (log_limit / nearest) ** (1 / (_GRID - 2))
+    w[_GRID_V] = 1.0
+    for k in range(1, _GRID):
+        w[_GRID_V + k], log_v = math.exp(log_v), log_v * growth
+    for _ in range(8):
+        near, far = load(w, _GRID_V), load(w, _GRID_V + WIDTH)
+        near_net = near_gross = far_net = far_gross = spread(0.0)
+        for t in range(rows - 1, -1, -1):
+            flow = w[_STREAMS + t * WIDTH + j]
+            near_net, near_gross = near_net * near + flow, near_gross * near + abs(flow)
+            far_net, far_gross = far_net * far + flow, far_gross * far + abs(flow)
+        store(w, _GRID_SHARE, choose(near_gross > 0.0, sign * near_net / near_gross, -1.0))
+        store(w, _GRID_SHARE + WIDTH, choose(far_gross > 0.0, sign * far_net / far_gross, -1.0))
+        best = 0
         for k in range(_GRID):
-            w[_GRID_V + k] = math.exp(w[_GRID_X + k])
-            w[_GRID_NET + k] = w[_GRID_GROSS + k] = 0.0
-        for t in range(steps, -1, -1):
-            flow = sign * flows[t * LANES + j]
-            for k in range(_GRID):
-                w[_GRID_NET + k] = w[_GRID_NET + k] * w[_GRID_V + k] + flow
-                w[_GRID_GROSS + k] = w[_GRID_GROSS + k] * w[_GRID_V + k] + abs(flow)
-        best, found = 0, math.inf
-        for k in range(_GRID):
-            gross = w[_GRID_GROSS + k]
-            w[_GRID_NET + k] = w[_GRID_NET + k] / gross if gross > 0 else -1.0
-            if w[_GRID_NET + k] > 0 and abs(w[_GRID_X + k]) < abs(found):
-                found = w[_GRID_X + k]
-            if w[_GRID_NET + k] > w[_GRID_NET + best]:
+            if w[_GRID_SHARE + k] > 0:
+                return float(w[_GRID_V + k])
+            if w[_GRID_SHARE + k] > w[_GRID_SHARE + best]:
                 best = k
-        if found < math.inf:
-            return found
         # Two close roots can hide between grid points, so look closer while the peak allows.
-        left, right, peak = max(best - 1, 0), min(best + 1, _GRID - 1), w[_GRID_NET + best]
-        if peak + 2 * (peak - min(w[_GRID_NET + left], w[_GRID_NET + right])) < 0:
+        left, right, peak = max(best - 1, 0), min(best + 1, _GRID - 1), w[_GRID_SHARE + best]
+        if peak + 2 * (peak - min(w[_GRID_SHARE + left], w[_GRID_SHARE + right])) < 0:
             break
-        start, gap = w[_GRID_X + left], (w[_GRID_X + right] - w[_GRID_X + left]) / (_GRID - 1)
-        for k in range(_GRID):
-            w[_GRID_X + k] = start + k * gap
-    return math.nan
+        w[_GRID_V], growth = w[_GRID_V + left], w[_GRID_V + right] / w[_GRID_V + left]
+        growth **= 1 / (_GRID - 1)
+        for k in range(1, _GRID):
+            w[_GRID_V + k] = w[_GRID_V + k - 1] * growth
+    return 0.0
 
 
 @_jitable
-def _bracket(flows: Any, j: int, steps: int, w: Any) -> float:
-    """Set stream j's bracket from its value at x = 0, preferring a positive yield."""
-    net, first = w[_NET + j], w[_FIRST + j]
-    if net != net:
-        w[_X + j] = net
-        return NO_ROOT
-    if abs(net) == w[_GROSS + j]:
-        return ONE_SIGN
-    highest = min(-_LOWEST_X, 650.0 / steps)  # v ** steps must not overflow
-    if net * first <= 0:
-        other = _LOWEST_X
-    elif w[_LAST + j] * first < 0:
-        other = highest
-    else:
-        other = _other_sign(flows, j, steps, highest, w)
-        if other != other:
-            return NO_ROOT
-    w[_LOW + j], w[_HIGH + j] = min(other, 0.0), max(other, 0.0)
-    w[_LOW_SIGN + j] = net if other > 0 else -net
-    w[_OPEN + j] = 0.0 if net == 0 else 1.0
-    return UNIQUE
-
-
-@_jitable
-def _improve(j: int, w: Any) -> bool:
-    """One safeguarded Newton step. Returns False when the bracket turns out to be empty."""
-    x, net, gross = w[_X + j], w[_NET + j], w[_GROSS + j]
-    if gross == 0 or net * w[_LOW_SIGN + j] > 0:
-        w[_LOW + j] = x
-    else:
-        w[_HIGH + j] = x
+def _newton_factor(v: Any, net: Any, gross: Any, net_slope: Any, gross_slope: Any) -> Any:
+    """What v is multiplied by. Near the root these stand-ins for log and exp are exact."""
     inflow, outflow = gross + net, gross - net
-    net_slope, gross_slope = w[_NET_SLOPE + j], w[_GROSS_SLOPE + j]
-    slope = w[_V + j] * ((gross_slope + net_slope) / inflow - (gross_slope - net_slope) / outflow)
-    share = net / gross
-    # log(inflow / outflow) is 2 atanh(share), and the series is much cheaper.
-    gap = 2 * share * (1 + share * share / 3) if abs(share) < 0.2 else math.log(inflow / outflow)
-    step = -gap / slope
-    solved = abs(step) < 1e-9 and abs(share) < 1e-6
-    if solved or w[_LOW + j] < x + step < w[_HIGH + j]:
-        x += step
-    else:
-        x = 0.5 * (w[_LOW + j] + w[_HIGH + j])
-    w[_X + j], w[_V + j] = x, math.exp(x)
-    if solved or w[_HIGH + j] - w[_LOW + j] < 1e-14:
-        w[_OPEN + j] = 0.0
-        return bool(abs(share) < 1e-6)
-    return True
+    slope = v * ((gross_slope + net_slope) / inflow - (gross_slope - net_slope) / outflow)
+    ratio = root(root(root(inflow / outflow)))
+    half_step = 8.0 * (1.0 - ratio) / ((1.0 + ratio) * slope)
+    factor = half_step + root(1.0 + half_step * half_step)
+    return factor * factor
 
 
 @_jitable
-def _outstanding_range(flows: Any, rows: int, width: int, w: Any) -> None:
-    """The extremes of the value of the flows still to come, at the yield found.
-
-    When that value never changes sign there is no other yield (the test of Soper and Gronchi).
-    """
-    width = min(width, LANES)
-    for j in range(width):
-        w[_NET + j] = w[_GROSS + j] = 0.0
-    for top in range(rows - 1, -1, -UNROLL):
-        for j in range(width):
-            v, net, gross = w[_V + j], w[_NET + j], w[_GROSS + j]
-            least, most = w[_LEAST + j], w[_MOST + j]
-            for back in range(UNROLL):
-                flow = flows[(top - back) * LANES + j]
-                net, gross = net * v + flow, gross * v + abs(flow)
-                below, above = net + 1e-9 * gross, net - 1e-9 * gross
-                least, most = where(below < least, below, least), where(above > most, above, most)
-            w[_NET + j], w[_GROSS + j], w[_LEAST + j], w[_MOST + j] = net, gross, least, most
+def _has_one_root(streams: Any, rows: int, v: Any) -> Any:
+    """Whether the value of the flows still to come keeps its sign (Soper and Gronchi's test)."""
+    net = gross = least = most = spread(0.0)
+    for t in range(rows - 1, 0, -1):
+        flow = load(streams, t * WIDTH)
+        net, gross = net * v + flow, gross * v + size(flow)
+        below, above = net + 1e-9 * gross, net - 1e-9 * gross
+        least, most = choose(below < least, below, least), choose(above > most, above, most)
+    return (least == 0.0) | (most == 0.0)
 
 
-def _solve_block(flows: Any, steps: Any, lanes: int, rates: Any, statuses: Any) -> int:
-    """`flows[t * LANES + j]` falls at time t in stream j. The longest stream comes first."""
-    width = min(lanes, LANES)
-    rows = (int(steps[0]) + UNROLL) // UNROLL * UNROLL
-    work = np.zeros(_END)
-    w = pointer(work)
-    for j in range(width):
-        w[_V + j] = 1.0
-        for t in range(int(steps[j]) + 1, rows):
-            flows[t * LANES + j] = 0.0
-    _clean(flows, rows, width, w)
-    _present_values(flows, rows, width, w)
-    for j in range(width):
-        statuses[j] = _bracket(flows, j, int(steps[j]), w)
+@_jitable
+def _solve_pack(flows: Any, steps: Any, rows: int, w: Any) -> tuple[Any, Any]:
+    streams, v = advance(w, _STREAMS), spread(1.0)
+    first, last = _gather(flows, steps, rows, streams)
+    net, gross, net_slope, gross_slope = _present_values(streams, rows, v)
+    spoilt = net * 0.0  # a flow that is not a number spoils both results
+    mixed = size(net) < gross
+    # The root lies between 1 and `other`, and a positive yield is preferred.
+    log_high = min(_LOG_LIMIT, 650.0 / rows)  # v ** rows must not overflow
+    other = choose(first * last < 0.0, math.exp(log_high), 0.0)
+    other = choose(net * first > 0.0, other, math.exp(-_LOG_LIMIT))
+    if any_of(mixed & (other == 0.0)):
+        store(w, _SIGN, choose(first > 0.0, 1.0, -1.0))
+        store(w, _OTHER, choose(mixed, other, 1.0))
+        for j in range(WIDTH):
+            for limit in (-_LOG_LIMIT, log_high):
+                if w[_OTHER + j] == 0.0:
+                    w[_OTHER + j] = _other_sign(w, j, rows, limit)
+        other = load(w, _OTHER)
+    low, high = choose(other < 1.0, other, 1.0), choose(other > 1.0, other, 1.0)
+    low_sign = choose(other > 1.0, net, 0.0 - net)
+    status = choose(mixed, choose(net == 0.0, UNIQUE, NO_ROOT), ONE_SIGN)
+    searching = choose((status == NO_ROOT) & (other > 0.0), 1.0, 0.0)
     for _ in range(200):
-        open_until = 0
-        for j in range(width):
-            if w[_OPEN + j] and not _improve(j, w):
-                statuses[j] = NO_ROOT
-            if w[_OPEN + j]:
-                open_until = j + 1
-        if open_until == 0:
+        # Only a tiny v can leave nothing of the stream at all.
+        too_low = (net * low_sign > 0.0) | (gross == 0.0)
+        low, high = choose(too_low, v, low), choose(too_low, high, v)
+        factor = _newton_factor(v, net, gross, net_slope, gross_slope)
+        change, small = factor - 1.0, size(net) < 1e-4 * gross
+        solved = (change * change < 1e-14 / rows) & small
+        inside = solved | ((v * factor > low) & (v * factor < high))
+        v = choose(searching > 0.0, choose(inside, v * factor, root(low * high)), v)
+        ended = solved | (high - low < 1e-15 * high)
+        status = choose((searching > 0.0) & ended & small, UNIQUE, status)
+        searching = choose(ended, 0.0, searching)
+        if not any_of(searching > 0.0):
             break
-        _present_values(flows, rows, open_until, w)
-    _outstanding_range(flows, rows, width, w)
-    for j in range(width):
-        if w[_OPEN + j]:
-            statuses[j] = NO_ROOT
-        if statuses[j] == UNIQUE and w[_LEAST + j] < 0 < w[_MOST + j]:
-            statuses[j] = MAY_NOT_BE_UNIQUE
-        found = statuses[j] < ONE_SIGN
-        rates[j] = math.expm1(-w[_X + j]) if found else 0.0 * w[_X + j]
-        statuses[j] += 0.0 * w[_X + j]  # a flow that is not a number spoils both results
+        net, gross, net_slope, gross_slope = _present_values(streams, rows, v)
+    found = status == UNIQUE
+    if any_of(found):
+        doubt = choose(_has_one_root(streams, rows, v), UNIQUE, MAY_NOT_BE_UNIQUE)
+        status = choose(found, doubt, status)
+    return choose(found, (1.0 - v) / v, 0.0) + spoilt, status + spoilt
+
+
+def _solve_block(flows: Any, steps: Any, width: int, rates: Any, statuses: Any) -> int:
+    """`flows[t * LANES + j]` falls at time t in stream j. The longest stream comes first."""
+    work = np.empty(_STREAMS + WIDTH * (int(steps[0]) + 1))
+    for j in range(0, width, WIDTH):
+        for lane in range(WIDTH):  # lanes past the last stream are left empty
+            work[lane] = steps[j + lane] if j + lane < width else -1.0
+        w = pointer(work)
+        rate, status = _solve_pack(advance(flows, j), load(w, 0), int(steps[j]) + 1, w)
+        store(rates, j, rate)
+        store(statuses, j, status)
     return int(work[0] > 0)  # keeps `work` alive for as long as `w` is in use
 
 
@@ -235,8 +194,8 @@ def solve_yields(streams: ArrayLike) -> tuple[NDArray[np.float64], NDArray[np.in
     count, times = flows.shape
     if not np.isfinite(flows).all():
         raise ValueError("a cash flow is not a finite number")
-    rates, statuses = np.zeros(count), np.zeros(count)
-    buffer, steps = np.zeros((times + UNROLL, LANES)), np.full(LANES, max(times - 1.0, 0.0))
+    rates, statuses = np.zeros(count + WIDTH), np.zeros(count + WIDTH)
+    buffer, steps = np.zeros((max(times, 1), LANES)), np.full(LANES, max(times - 1.0, 0.0))
 
     def address(array: NDArray[np.float64]) -> Any:
         return array.ctypes.data_as(ctypes.POINTER(ctypes.c_double))
@@ -246,7 +205,7 @@ def solve_yields(streams: ArrayLike) -> tuple[NDArray[np.float64], NDArray[np.in
         buffer[:times, : len(block)] = block.T
         results = address(rates[first:]), address(statuses[first:])
         solver().ctypes(address(buffer), address(steps), len(block), *results)
-    return rates, statuses.astype(np.int64)
+    return rates[:count], statuses[:count].astype(np.int64)
 
 
 def solve_yield(flows: Sequence[float] | NDArray[np.float64]) -> tuple[float, int]:

@@ -1,0 +1,52 @@
+import numpy as np
+import pytest
+
+from thiele.language.outputs import YIELD_STATUSES
+from thiele.native.yields import solve_yield, solve_yields
+
+
+@pytest.mark.parametrize(
+    ("flows", "rate", "status"),
+    [
+        ([-100, 110], 0.1, "unique"),
+        ([100, -110], 0.1, "unique"),
+        ([-100, 100], 0.0, "unique"),
+        ([-100, 0, 81], -0.1, "unique"),
+        ([0, -100, 60, 60], 0.3 + 0.69**0.5 - 1, "unique"),
+        ([-1, 1e6], 1e6 - 1, "unique"),
+        ([0] * 300 + [-100, 150], 0.5, "unique"),
+        ([-100, 230, -132], 0.1, "may not be unique"),
+        ([-100, 220.1, -121.11], 0.1, "may not be unique"),  # the other root is 10.1%
+        ([-100, 170, -72], -0.1, "may not be unique"),
+        ([-100, 110, -1e-13, 1e-13], 0.1, "unique"),
+        ([0, 0, 0], 0.0, "no change of sign"),
+        ([10, 20, 30], 0.0, "no change of sign"),
+        ([5], 0.0, "no change of sign"),
+        ([-100, 230, -140], 0.0, "no root"),
+    ],
+)
+def test_known_yields(flows, rate, status):
+    found, code = solve_yield(flows)
+    assert (found, YIELD_STATUSES[code]) == (pytest.approx(rate, rel=1e-10, abs=1e-12), status)
+
+
+def test_random_streams_agree_with_the_roots_of_their_polynomials():
+    random = np.random.default_rng(1)
+    streams = random.normal(size=(3000, 9)) * (random.random((3000, 9)) < 0.8)
+    rates, statuses = solve_yields(streams)
+    assert set(statuses) == {0, 1, 2, 3}
+    for flows, rate, status in zip(streams, rates, statuses, strict=True):
+        roots = np.roots(flows[::-1])
+        yields = 1 / roots[(abs(roots.imag) < 1e-9) & (roots.real > 1e-12)].real - 1
+        if status >= 2:
+            assert not len(yields), flows
+        else:
+            assert np.isclose(yields, rate, rtol=1e-9, atol=1e-11).any(), flows
+            assert status == 1 or len(yields) == 1, flows
+
+
+def test_a_long_loan_yields_its_interest_rate():
+    rates = np.linspace(-0.004, 0.03, 21) + 1e-5
+    payments = rates / (1 - (1 + rates) ** -1200)
+    streams = np.column_stack([-np.ones(21), np.tile(payments[:, None], 1200)]) * 1e5
+    np.testing.assert_allclose(solve_yields(streams)[0], rates, rtol=0, atol=1e-13)
