@@ -6,7 +6,7 @@ import polars as pl
 
 HEAD = """
 import math
-from thiele import *
+from thiele import Assumption, Balance, Column, Flow, Measure, Product, Restart
 
 def damp(x, cap=50.0):
     if x > cap:
