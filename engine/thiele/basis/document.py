@@ -11,7 +11,7 @@ from thiele.limits import MAX_EXTEND_DEPTH
 
 KeyPath = tuple[str, ...]
 # An assumption that names one of these replaces the one beneath. Any other key adjusts it.
-SOURCE_KEYS = frozenset({"value", "table", "law", "by"})
+SOURCE_KEYS = frozenset({"value", "table", "law", "by", "spot", "forward"})
 
 
 class Text(str):

@@ -14,9 +14,10 @@ import pyarrow as pa
 
 from thiele.basis.schema import RunSettings
 from thiele.errors import ThieleError, listing, suggest
+from thiele.reading.columnar import FrameSheet
 from thiele.reading.hashes import file_hash
 from thiele.reading.names import normal_name
-from thiele.reading.sheets import READERS, FrameSheet, Sheet, open_sheet
+from thiele.reading.sheets import SUFFIXES, Sheet, open_sheet
 
 # Chunks are cut by row number alone, so totals have the same bits for any files and threads.
 CHUNK_ROWS = 65_536
@@ -139,14 +140,14 @@ def _paths(given: str) -> list[Path]:
         paths = [
             file
             for file in path.iterdir()
-            if file.suffix.lower() in READERS and not file.name.startswith((".", "~", "_"))
+            if file.suffix.lower() in SUFFIXES and not file.name.startswith((".", "~", "_"))
         ]
     elif not path.exists() and any(mark in given for mark in "*?["):
         paths = [Path(match) for match in glob.glob(given, recursive=True) if os.path.isfile(match)]
     else:
         return [path]
     if not paths:
-        raise ThieleError(f"{given}: no model-point files ({listing(READERS)}) are there.")
+        raise ThieleError(f"{given}: no model-point files ({listing(SUFFIXES)}) are there.")
     return sorted(paths)
 
 

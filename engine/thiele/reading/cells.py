@@ -3,6 +3,7 @@
 Arrow's own converters import pandas, which costs a tenth of a short run, so buffers are used.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,6 +13,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from thiele.errors import display
+from thiele.reading.numerals import parse_numbers
 
 Mask = NDArray[np.bool_]
 
@@ -48,13 +50,18 @@ def null_mask(array: pa.Array) -> Mask:
     return to_numpy(array.is_null().cast(pa.uint8())).view(np.bool_)
 
 
+def to_mask(flags: pa.Array) -> Mask:
+    """Null counts as false."""
+    return to_numpy(flags.cast(pa.uint8())).view(np.bool_) & ~null_mask(flags)
+
+
 def to_arrow(values: NDArray[Any], null: Mask | None = None) -> pa.Array:
     validity = None if null is None else pa.py_buffer(np.packbits(~null, bitorder="little"))
     buffers = [validity, pa.py_buffer(np.ascontiguousarray(values))]
     return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), len(values), buffers)
 
 
-def text_array(texts: list[str]) -> pa.Array:
+def text_array(texts: Sequence[str]) -> pa.Array:
     encoded = [text.encode() for text in texts]
     ends = np.cumsum([0, *map(len, encoded)], dtype=np.int32)
     buffers = [None, pa.py_buffer(ends), pa.py_buffer(b"".join(encoded))]
@@ -79,11 +86,25 @@ def read_numbers(column: pa.Array | pa.ChunkedArray) -> Numbers:
 def _read_untidy_numbers(array: pa.Array) -> Numbers:
     if not is_text_type(array.type):
         return Numbers(np.full(len(array), np.nan), null_mask(array))
-    import polars as pl
+    array = trimmed(array.cast(pa.string()))
+    numbers = parse_numbers(array)
+    return Numbers(np.where(null_mask(numbers), np.nan, to_numpy(numbers)), null_mask(array))
 
-    trimmed = pc.utf8_trim_whitespace(array.cast(pa.large_string()))
-    blank = null_mask(trimmed) | (to_numpy(pc.utf8_length(trimmed)) == 0)
-    return Numbers(pl.Series(trimmed).cast(pl.Float64, strict=False).to_numpy(), blank)
+
+def text_bytes(array: pa.Array) -> NDArray[np.uint8]:
+    """The cells of a string array run together, for a quick look at all of them."""
+    _, ends, data = array.buffers()
+    if not len(array) or data is None:
+        return np.empty(0, np.uint8)
+    offsets = np.frombuffer(ends, np.int32, array.offset + len(array) + 1)
+    return np.frombuffer(data, np.uint8)[offsets[array.offset] : offsets[-1]]
+
+
+def trimmed(array: pa.Array) -> pa.Array:
+    """Text without the space around it, and null where nothing is left."""
+    array = pc.utf8_trim_whitespace(array)
+    filled = pc.binary_length(array).cast(pa.bool_())
+    return pc.if_else(filled, array, pa.nulls(len(array), array.type))
 
 
 def read_distinct(column: pa.Array | pa.ChunkedArray) -> tuple[list[Any], NDArray[Any]]:

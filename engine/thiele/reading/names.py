@@ -1,9 +1,23 @@
-"""Column names as people type them."""
+"""Column names and codes as people type them."""
 
 import re
+
+_SEXES = {"m": "M", "male": "M", "males": "M", "f": "F", "female": "F", "females": "F"}
 
 
 def normal_name(name: str) -> str:
     """`Issue Age`, `IssueAge` and `ISSUE_AGE` are all `issue_age`."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", "_", name.strip())
     return re.sub(r"[\s_-]+", "_", spaced).strip("_").lower()
+
+
+def bare_name(name: str) -> str:
+    """Letters and digits alone, without a unit: `ISSUEAGE` and `Issue age (years)` agree."""
+    unit = r"[(\[]\s*(?:years?|yrs|months|[$£€¥]|usd|eur|gbp|chf|cad|aud|zar)\s*[)\]]\s*$"
+    return re.sub(r"[\s_.*:$£€¥()-]+", "", re.sub(unit, "", name.casefold()))
+
+
+def key_text(column: str, text: str) -> str:
+    """One spelling for a code that has several: `Male` and `m` are both `M`."""
+    is_sex = re.search(r"(?:^|_)(?:sex|gender)(?:$|[_\d])", normal_name(column))
+    return _SEXES.get(text.lower(), text) if is_sex else text

@@ -1,171 +1,93 @@
-"""One file or frame as named columns, streamed in Arrow batches."""
+"""The way in to every file of rows and columns. Its kind is told from its content."""
 
-import csv
-from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Collection
 from pathlib import Path
 
-import pyarrow as pa
+from thiele.errors import ThieleError
+from thiele.reading.base import Sheet, check_table_size, reading
+from thiele.reading.cells import text_array
+from thiele.reading.columnar import ArrowSheet, ParquetSheet
+from thiele.reading.delimited import DelimitedSheet, first_lines, text_grid
+from thiele.reading.excel import ExcelSheet, Workbook
+from thiele.reading.notation import Notation
+from thiele.reading.options import DecimalMark, ReadOptions
+from thiele.reading.prophet import ProphetSheet, is_prophet
 
-from thiele.errors import ThieleError, listing
+__all__ = ["SUFFIXES", "Sheet", "is_workbook", "open_sheet", "read_grid"]
 
-BATCH_ROWS = 65_536
-
-
-class Sheet(ABC):
-    """Rows under a header. `rows` is how many, or an estimate where only reading would tell."""
-
-    label: str
-    names: list[str]
-    rows: int
-    path: Path | None = None
-
-    @abstractmethod
-    def batches(self, names: Sequence[str]) -> Iterator[pa.Table]: ...
-
-    def place(self, row: int) -> str:
-        """Where its owner would look for the row with this index."""
-        return f"{self.label}, row {self.row_number(row)}"
-
-    def row_number(self, row: int) -> int:
-        return row + 1
-
-    def read(self) -> pa.Table:
-        parts = list(self.batches(self.names))
-        return pa.concat_tables(parts) if parts else pa.table({name: [] for name in self.names})
+_PARQUET, _ARROW = (".parquet", ".pq"), (".arrow", ".arrows", ".feather", ".ipc")
+# The files that are taken from a folder. One that is named may have any extension.
+SUFFIXES = (
+    *_PARQUET, ".csv", ".tsv", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods",
+    ".rpt", ".pro", ".prn", ".mpf", *_ARROW,
+)  # fmt: skip
 
 
-class FrameSheet(Sheet):
-    def __init__(self, table: pa.Table, label: str) -> None:
-        self.table, self.label = table, label
-        self.names, self.rows = table.column_names, len(table)
-
-    def batches(self, names: Sequence[str]) -> Iterator[pa.Table]:
-        yield self.table.select(names)
-
-
-class FileSheet(Sheet):
-    kind: str
-    path: Path
-
-    def __init__(self, path: Path) -> None:
-        self.path, self.label = path, str(path)
-        with self._reading():
-            self.names, self.rows = self._describe()
-
-    def batches(self, names: Sequence[str]) -> Iterator[pa.Table]:
-        with self._reading():
-            for batch in self._batches(list(names)):
-                yield pa.Table.from_batches([batch])
-
-    @abstractmethod
-    def _describe(self) -> tuple[list[str], int]: ...
-
-    @abstractmethod
-    def _batches(self, names: list[str]) -> Iterator[pa.RecordBatch]: ...
-
-    @contextmanager
-    def _reading(self) -> Iterator[None]:
-        try:
-            yield
-        except (pa.ArrowException, OSError, UnicodeError, csv.Error) as error:
-            raise ThieleError(
-                f"{self.label} cannot be read as {self.kind}: {error}. "
-                "Correct the file, or export it again."
-            ) from error
+def open_sheet(
+    path: Path, options: ReadOptions | None = None, expected: Collection[str] = ()
+) -> Sheet:
+    """`expected` are column names that help to tell the header from the titles above it."""
+    options, start = ReadOptions.of(options), _start(path)
+    if is_workbook(path):
+        return ExcelSheet(path, options, expected)
+    if start.startswith(b"PAR1") or path.suffix.lower() in _PARQUET:
+        return ParquetSheet(path, options)
+    if start.startswith((b"ARROW1", b"\xff\xff\xff\xff")) or path.suffix.lower() in _ARROW:
+        return ArrowSheet(path, options)
+    with reading(str(path), "text"):
+        lines = first_lines(path, options.encoding)
+    return (ProphetSheet if is_prophet(lines) else DelimitedSheet)(path, options, expected)
 
 
-class ParquetSheet(FileSheet):
-    kind = "Parquet"
-
-    def _open(self) -> "pa.parquet.ParquetFile":
-        from pyarrow import parquet
-
-        # Unbuffered, a row group is read whole, and memory would follow its size.
-        return parquet.ParquetFile(self.path, buffer_size=1 << 20, pre_buffer=False)
-
-    def _describe(self) -> tuple[list[str], int]:
-        with self._open() as file:
-            return file.schema_arrow.names, file.metadata.num_rows
-
-    def _batches(self, names: list[str]) -> Iterator[pa.RecordBatch]:
-        with self._open() as file:
-            yield from file.iter_batches(BATCH_ROWS, columns=names, use_threads=False)
+def is_workbook(path: Path) -> bool:
+    return _start(path).startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
 
 
-class ArrowSheet(FileSheet):
-    kind = "Arrow"
+def read_grid(path: Path, options: ReadOptions | None = None) -> list[list[str]]:
+    """Every row of a text file or worksheet, as trimmed text with decimal points.
 
-    def _describe(self) -> tuple[list[str], int]:
-        with pa.memory_map(str(self.path)) as file:
-            reader = self._reader(file)
-            return reader.schema.names, sum(len(batch) for batch in self._each(reader))
-
-    def _batches(self, names: list[str]) -> Iterator[pa.RecordBatch]:
-        with pa.OSFile(str(self.path)) as file:
-            for batch in self._each(self._reader(file)):
-                yield batch.select(names)
-
-    @staticmethod
-    def _reader(file: pa.NativeFile) -> pa.RecordBatchFileReader | pa.RecordBatchStreamReader:
-        is_file = file.read(6) == b"ARROW1"
-        file.seek(0)
-        return pa.ipc.open_file(file) if is_file else pa.ipc.open_stream(file)
-
-    @staticmethod
-    def _each(
-        reader: pa.RecordBatchFileReader | pa.RecordBatchStreamReader,
-    ) -> Iterator[pa.RecordBatch]:
-        if isinstance(reader, pa.RecordBatchStreamReader):
-            return iter(reader)
-        return map(reader.get_batch, range(reader.num_record_batches))
-
-
-class CsvSheet(FileSheet):
-    """Every cell is read as text: a guessed type would turn the id 007 into 7."""
-
-    kind = "comma-separated UTF-8 text"
-
-    def _describe(self) -> tuple[list[str], int]:
-        with self.path.open("rb") as file:
-            lines = file.read(1 << 20).splitlines(keepends=True)
-        if not lines:
-            raise ThieleError(f"{self.label} is empty. It needs a header and at least one row.")
-        names = next(csv.reader([lines[0].decode("utf-8-sig")]))
-        return names, round(self.path.stat().st_size * len(lines) / sum(map(len, lines))) - 1
-
-    def _batches(self, names: list[str]) -> Iterator[pa.RecordBatch]:
-        from pyarrow import csv as arrow_csv
-
-        as_text = dict.fromkeys(names, pa.string())
-        with arrow_csv.open_csv(
-            self.path,
-            arrow_csv.ReadOptions(use_threads=False),
-            arrow_csv.ParseOptions(newlines_in_values=True),
-            arrow_csv.ConvertOptions(
-                column_types=as_text,
-                include_columns=names,
-                null_values=[""],
-                strings_can_be_null=True,
-            ),
-        ) as reader:
-            yield from reader
-
-    def row_number(self, row: int) -> int:
-        return row + 2  # as a spreadsheet shows it, under the header
+    Rows have one width, a blank cell is "", and index 0 is the file's row 1.
+    """
+    options, label = ReadOptions.of(options), str(path)
+    usual: DecimalMark | None = None
+    with reading(label, "rows and columns"):
+        if is_workbook(path):
+            sheet = Workbook(path).worksheet(options.sheet)
+            grid, label = sheet.grid(), sheet.label
+            columns = [column.to_pylist() for column in sheet.texts]
+            texts = [cell or "" for row in zip(*columns, strict=True) for cell in row]
+        else:
+            rows, delimiter = text_grid(path, options)
+            width, usual = max(map(len, rows), default=0), "." if delimiter == "," else None
+            check_table_size(label, len(rows) * width)
+            grid = [row + [""] * (width - len(row)) for row in rows]
+            texts = [cell for row in grid for cell in row]
+    if not texts:
+        return grid
+    width, cells = len(grid[0]), {"": text_array(texts)}
+    notation = Notation(
+        options.decimal,
+        usual,
+        lambda: iter([cells]),
+        lambda at, _: f"{label}, row {at // width + 1}: a cell",
+    )
+    for at, text in enumerate(notation.plain(cells)[""].to_pylist()):
+        if text:
+            grid[at // width][at % width] = text
+    return grid
 
 
-READERS: dict[str, type[FileSheet]] = {
-    ".parquet": ParquetSheet, ".pq": ParquetSheet, ".csv": CsvSheet,
-    ".arrow": ArrowSheet, ".arrows": ArrowSheet, ".feather": ArrowSheet, ".ipc": ArrowSheet,
-}  # fmt: skip
-
-
-def open_sheet(path: Path) -> Sheet:
-    if not path.is_file():
-        raise ThieleError(f"{path}: there is no such file. Check the path.")
-    reader = READERS.get(path.suffix.lower())
-    if reader is None:
-        raise ThieleError(f"{path}: this kind of file is not known. Use {listing(READERS)}.")
-    return reader(path)
+def _start(path: Path) -> bytes:
+    try:
+        if not path.is_file():
+            what = "is not a file" if path.exists() else "there is no such file"
+            raise ThieleError(f"{path}: {what}. Check the path.")
+        with path.open("rb") as file:
+            start = file.read(8)
+    except OSError as error:
+        raise ThieleError(
+            f"{path}: {error.strerror}. Check the path, and close it in any other program."
+        ) from error
+    if start.startswith((b"\x1f\x8b", b"BZh9", b"\x28\xb5\x2f\xfd", b"\xfd7zXZ", b"7z\xbc\xaf")):
+        raise ThieleError(f"{path} is compressed. Unpack it first.")
+    return start
