@@ -6,22 +6,44 @@ from typing import Any
 
 import numpy as np
 
-from thiele.basis import schema, sources
-from thiele.basis.document import Text
+from thiele.basis import schema, sources, table_files
 from thiele.errors import ThieleError, display, suggest
 from thiele.language.inputs import Assumption
 from thiele.reading.names import normal_name
-from thiele.tables import laws
+from thiele.tables import adjustments, curves
+from thiele.tables.closing import close, closed_together, keeping_closed
 from thiele.tables.combine import stack
-from thiele.tables.files import read_table
+from thiele.tables.select import ultimate_only, with_ultimate
+from thiele.tables.soa.published import Published
+from thiele.tables.survivors import rates_from_survivors
 from thiele.tables.table import Key, Table, describe_keys
 
-_SOURCES: dict[str, type[sources.Adjusted]] = {
-    "value": sources.Given,
-    "table": sources.FromFile,
-    "by": sources.ByKey,
-    "law": sources.Gompertz,
-}
+_DECIMALS = (
+    " Write rates as decimals: 5% is 0.05, and 5 per mille is 0.005."
+    " For a table that is per mille, add per = 1000."
+)
+_SCALE = Assumption(minimum=-0.5, maximum=0.5)
+
+
+def parse(given: Any, place: str) -> tuple[sources.Adjusted, dict[str, Any]]:
+    """An assumption's checked keys, and the same as written, where paths know their folder."""
+    if not isinstance(given, dict):
+        given = {"table" if isinstance(given, str) else "value": given}
+    shape = next((shape for name, shape in sources.SOURCES.items() if name in given), None)
+    if shape is None:
+        shapes = (*sources.SOURCES.values(), *sources.LAWS.values())
+        known = {name for each in shapes for name in each.model_fields}
+        for name in given.keys() - known:
+            raise ThieleError(f"{place}.{name} is not a known key. {suggest(name, known)}")
+        raise ThieleError(
+            f"{place} has nothing to adjust. Add one of: {', '.join(sources.SOURCES)}."
+        )
+    if shape is sources.ByLaw:
+        law = str(given["law"])
+        if law not in sources.LAWS:
+            raise ThieleError(f"{place}.law is '{law}'. {suggest(law, sources.LAWS)}")
+        shape = sources.LAWS[law]
+    return schema.validate(shape, given, lambda key: ".".join([place, *key])), given
 
 
 class AssumptionReader:
@@ -29,53 +51,112 @@ class AssumptionReader:
 
     def __init__(self) -> None:
         self.files: list[Path] = []
-        self._tables: dict[tuple[Any, ...], Table] = {}
+        self._tables: dict[tuple[Path, str], tuple[Table, Published | None]] = {}
 
     def read(self, given: Any, assumption: Assumption, place: str) -> Table:
         """`place` names the file and the key, for errors."""
-        if not isinstance(given, dict):
-            given = {"table" if isinstance(given, str) else "value": given}
-        source = next((name for name in _SOURCES if name in given), None)
-        if source is None:
-            known = {name for shape in _SOURCES.values() for name in shape.model_fields}
-            for name in given.keys() - known:
-                raise ThieleError(f"{place}.{name} is not a known key. {suggest(name, known)}")
-            raise ThieleError(f"{place} has nothing to adjust. Add one of: {', '.join(_SOURCES)}.")
-        spec = schema.validate(_SOURCES[source], given, lambda key: ".".join([place, *key]))
+        spec, given = parse(given, place)
         table = self._source(spec, given, assumption, place)
+        if spec.ultimate is not None:
+            ultimate = self.read(given["ultimate"], assumption, f"{place}.ultimate")
+            table = with_ultimate(table, ultimate)
+        if not spec.select:
+            table = ultimate_only(table)
         if assumption.probability:
             check_range(table, assumption, place)
+            table = closed_together(close(table, spec.close) if spec.close else table)
+        elif spec.close or spec.improvement:
+            raise ThieleError(f"{place} is not a probability. Remove close and improvement.")
+        if spec.improvement is not None:
+            table = self._improved(table, given["improvement"], f"{place}.improvement")
+        if spec.age_rating:
+            table = adjustments.age_rated(table, spec.age_rating)
         return adjust(table, assumption, place, times=spec.factor, plus=spec.add)
 
     def _source(
-        self, spec: Any, given: dict[str, Any], assumption: Assumption, place: str
+        self, spec: sources.Adjusted, given: dict[str, Any], assumption: Assumption, place: str
     ) -> Table:
         match spec:
             case sources.FromFile():
-                return self._file(given["table"], spec, place)
+                return _divided(self._file(given["table"], spec, assumption, place), spec)
             case sources.ByKey():
                 parts = [
                     self.read(part, assumption, f"{place}.values.{label}")
                     for label, part in given["values"].items()
                 ]
                 tables = dict(zip(_labels(list(spec.values)), parts, strict=True))
-                return stack(f"the table at {place}", normal_name(spec.by), tables)
-            case sources.Gompertz():
-                return laws.gompertz(f"the law at {place}", spec.b, spec.c)
-        return _numbers(spec.value, place)
+                return _divided(stack(f"the table at {place}", normal_name(spec.by), tables), spec)
+            case sources.ByLaw():
+                return _divided(spec.formula().table(f"the law at {place}"), spec)
+            case sources.SpotCurve():
+                return curves.from_spot_rates(self._curve(given["spot"], spec, place), spec.beyond)
+            case sources.ForwardCurve():
+                curve = self._curve(given["forward"], spec, place)
+                return curves.from_forward_rates(curve, spec.beyond)
+        assert isinstance(spec, sources.Given)
+        table = _numbers(spec.value, place)
+        if spec.first_age is not None:
+            table = Table.series(table.source, "age", spec.first_age, table.values.ravel())
+        return rates_from_survivors(table) if spec.holds == "lx" else _divided(table, spec)
 
-    def _file(self, name: Text, spec: sources.FromFile, place: str) -> Table:
-        path = name.path()
-        if not path.exists():
-            raise ThieleError(
-                f"{place} is '{name}', and there is no file {path}. "
-                "Give a number such as 0.05, a list by policy year, or the path of a table."
-            )
-        key = (path, spec.column, *(spec.keys or ()))
+    def _file(self, name: str, spec: sources.FromFile, assumption: Assumption, place: str) -> Table:
+        path = table_files.locate(name, place)
+        key = (path, repr(spec.model_dump(exclude=set(sources.Adjusted.model_fields))))
         if key not in self._tables:
-            self._tables[key] = read_table(path, spec.column, spec.keys)
+            self._tables[key] = table_files.read_table(path, spec, place)
             self.files.append(path)
-        return self._tables[key]
+        table, published = self._tables[key]
+        unfinished = spec.ultimate is None and {"issue_age", "policy_year"} <= set(table.keys)
+        if published is not None:
+            _check_content(published, assumption, place)
+        elif _is_mortality(assumption) and spec.across and unfinished:
+            raise ThieleError(
+                f"{place}: nothing follows the select rates of {table.source}. Add rows = "
+                '"issue_age" if its last column is ultimate, or else ultimate = "FILE".'
+            )
+        return table
+
+    def _curve(self, given: Any, spec: sources.Curve, place: str) -> Table:
+        if not isinstance(given, str):
+            rates = _numbers(given if isinstance(given, list) else [given], place)
+            return _divided(Table.series(rates.source, "year", 1, rates.values), spec)
+        self.files.append(table_files.locate(given, place))
+        return _divided(table_files.read_curve(self.files[-1], spec, place), spec)
+
+    def _improved(self, table: Table, given: dict[str, Any], place: str) -> Table:
+        spec = schema.validate(sources.Improvement, given, lambda key: ".".join([place, *key]))
+        if spec.scale == adjustments.SERIES_92:
+            base_year = spec.base_year or adjustments.SERIES_92_BASE_YEAR
+            return adjustments.improved(table, adjustments.series_92_scale(), base_year, spec.year)
+        if spec.base_year is None:
+            raise ThieleError(f"{place}.base_year is missing. Add the year that the table is for.")
+        scale = self.read(given["scale"], _SCALE, f"{place}.scale")
+        if "policy_year" in scale.keys:
+            raise ThieleError(f"{place}.scale is by policy year. Key it on age or calendar_year.")
+        return adjustments.improved(table, scale, spec.base_year, spec.year)
+
+
+def _is_mortality(assumption: Assumption) -> bool:
+    return assumption.probability and "mortality" in assumption.name
+
+
+def _check_content(published: Published, assumption: Assumption, place: str) -> None:
+    is_scale = published.kind == "improvement"
+    if assumption is _SCALE and not is_scale:
+        remedy = "Choose an improvement scale."
+    elif is_scale and assumption.probability:
+        remedy = (
+            "Apply it to a mortality table, with improvement = { scale = ..., base_year = ... }."
+        )
+    elif published.kind == "other" and _is_mortality(assumption):
+        remedy = "Choose a mortality table."
+    else:
+        return
+    raise ThieleError(f"{place}: {published.source} holds '{published.content}'. {remedy}")
+
+
+def _divided(table: Table, spec: sources.Adjusted) -> Table:
+    return table if spec.per == 1 else table.with_values(table.values / spec.per)
 
 
 def _labels(texts: list[str]) -> list[Key]:
@@ -106,10 +187,12 @@ def _numbers(value: Any, place: str) -> Table:
 def adjust(
     table: Table, assumption: Assumption, place: str, *, times: float = 1.0, plus: float = 0.0
 ) -> Table:
-    """A table scaled and shifted. A probability is capped at 1."""
+    """A table scaled and shifted. A probability is capped at 1, and a closing 1 stays."""
     if (times, plus) != (1.0, 0.0):
         values = table.values * times + plus
-        table = table.with_values(np.minimum(values, 1.0) if assumption.probability else values)
+        table = (
+            keeping_closed(table, values) if assumption.probability else table.with_values(values)
+        )
     check_range(table, assumption, place)
     return table
 
@@ -123,5 +206,5 @@ def check_range(table: Table, assumption: Assumption, place: str) -> None:
     value = float(table.values[cell])
     keys = f" for {describe_keys(table.keys_at(cell))} in {table.source}" if cell else ""
     bound = f"at least {display(low)}" if value < low else f"at most {display(high)}"
-    hint = " Write rates as decimals: 5% is 0.05, and 5 per mille is 0.005." * (value > high <= 1)
+    hint = _DECIMALS * (value > high <= 1)
     raise ThieleError(f"{place} is {display(value)}{keys}. It must be {bound}.{hint}")

@@ -5,23 +5,65 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, FiniteFloat
 
 from thiele.basis.schema import Strict
+from thiele.tables.closing import ClosingRule
+from thiele.tables.curves import Beyond
+from thiele.tables.laws import Law
+from thiele.tables.select import Rows
+
+_NotNegative = Annotated[FiniteFloat, Field(ge=0)]
+_Year = Annotated[int, Field(ge=1600, le=2400)]
+
+
+class Improvement(Strict):
+    scale: Any
+    base_year: _Year | None = None
+    year: _Year | None = None
 
 
 class Adjusted(Strict):
-    """What can be said of an assumption from any source."""
+    """What can be said of an assumption from any source, in the order in which it applies."""
 
-    factor: Annotated[FiniteFloat, Field(ge=0)] = 1.0
+    per: Annotated[FiniteFloat, Field(gt=0)] = 1.0
+    ultimate: Any = None
+    select: bool = True
+    close: ClosingRule | None = None
+    improvement: dict[str, Any] | None = None
+    age_rating: Annotated[int, Field(ge=-100, le=100)] = 0
+    factor: _NotNegative = 1.0
     add: FiniteFloat = 0.0
 
 
 class Given(Adjusted):
     value: Any
+    first_age: Annotated[int, Field(ge=0, le=1000)] | None = None
+    holds: Literal["qx", "lx"] | None = None
 
 
-class FromFile(Adjusted):
-    table: str
+class InFile(Adjusted):
     column: str | None = None
     keys: list[str] | None = None
+    where: dict[str, Any] = {}
+
+
+class FromFile(InFile):
+    table: str
+    holds: Literal["qx", "lx"] | None = None
+    across: str | None = None
+    rows: Rows | None = None
+    rename: dict[str, str] = {}
+    part: int | None = None
+
+
+class Curve(InFile):
+    beyond: Beyond = "last_forward"
+
+
+class SpotCurve(Curve):
+    spot: Any
+
+
+class ForwardCurve(Curve):
+    forward: Any
 
 
 class ByKey(Adjusted):
@@ -29,7 +71,53 @@ class ByKey(Adjusted):
     values: Annotated[dict[str, Any], Field(min_length=1)]
 
 
-class Gompertz(Adjusted):
-    law: Literal["gompertz"]
-    b: Annotated[FiniteFloat, Field(ge=0)]
-    c: Annotated[FiniteFloat, Field(gt=0)]
+class ByLaw(Adjusted):
+    law: str
+
+    def formula(self) -> Law:
+        raise NotImplementedError
+
+
+class ConstantRate(ByLaw):
+    q: Annotated[FiniteFloat, Field(ge=0, lt=1)]
+
+    def formula(self) -> Law:
+        return Law.constant_rate(self.q)
+
+
+class ConstantForce(ByLaw):
+    force: _NotNegative
+
+    def formula(self) -> Law:
+        return Law(self.force)
+
+
+class Gompertz(ByLaw):
+    b: _NotNegative
+    c: Annotated[FiniteFloat, Field(gt=0, le=100)]
+
+    def formula(self) -> Law:
+        return Law(0.0, self.b, self.c)
+
+
+class Makeham(Gompertz):
+    a: FiniteFloat
+
+    def formula(self) -> Law:
+        return Law(self.a, self.b, self.c)
+
+
+SOURCES: dict[str, type[Adjusted]] = {
+    "value": Given,
+    "table": FromFile,
+    "by": ByKey,
+    "law": ByLaw,
+    "spot": SpotCurve,
+    "forward": ForwardCurve,
+}
+LAWS: dict[str, type[ByLaw]] = {
+    "constant_rate": ConstantRate,
+    "constant_force": ConstantForce,
+    "gompertz": Gompertz,
+    "makeham": Makeham,
+}

@@ -1,57 +1,194 @@
-"""A table from a file with one row per cell: its key columns, then its value."""
+"""A table from a sheet: long, with a row for each value, or wide, with a key along the top."""
 
-from pathlib import Path
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 import pyarrow as pa
 
-from thiele.errors import ThieleError, suggest
+from thiele.errors import ThieleError, listing, suggest
 from thiele.reading.cells import as_text, read_numbers
 from thiele.reading.names import normal_name
-from thiele.reading.sheets import Sheet, open_sheet
-from thiele.tables.table import Key, Table
+from thiele.reading.sheets import Sheet
+from thiele.tables.select import Rows, by_attained_age, from_year_one
+from thiele.tables.table import Key, Table, describe_keys
 
 NUMERIC_KEYS = ("age", "issue_age", "policy_year", "calendar_year", "projection_year")
+_OTHER_NAMES = {"attained_age": "age", "x": "age"}
+_LIFE_TABLE_COLUMNS = ("qx", "lx", "dx", "px", "mx", "ax", "tx", "ex")  # none of them is a key
+_ULTIMATE = ("ultimate", "ult")
 
 
-def read_table(path: Path, column: str | None = None, keys: list[str] | None = None) -> Table:
-    """The values are in `column`, or the last one. The keys are `keys`, or all the others."""
-    sheet = open_sheet(path)
-    names = {normal_name(name): name for name in sheet.names}
-    if len(names) < len(sheet.names) or len(names) < 2:
-        raise ThieleError(
-            f"{path}: the header is {','.join(sheet.names)}. A table needs a column for each key "
-            "and one for the value, each with a name of its own."
-        )
-    value_name = normal_name(column or sheet.names[-1])
-    key_names = [name for name in map(normal_name, keys or names) if name != value_name]
-    for name in (value_name, *key_names):
-        if name not in names:
-            raise ThieleError(f"{path} has no column '{name}'. {suggest(name, names)}")
-    cells = sheet.read()
-    values = _numbers(sheet, names[value_name], cells[names[value_name]])
-    key_columns = {name: _keys(sheet, name, cells[names[name]]) for name in key_names}
-    rows = [sheet.row_number(row) for row in range(len(cells))]
-    return Table.from_rows(str(path), key_columns, values, rows)
+@dataclass(frozen=True)
+class Layout:
+    """Where a sheet has its keys and its values, in the words of the basis."""
+
+    column: str | None = None
+    keys: Sequence[str] | None = None
+    across: str | None = None
+    rows: Rows | None = None
+    where: Mapping[str, Key] = field(default_factory=dict)
+    rename: Mapping[str, str] = field(default_factory=dict)
 
 
-def _numbers(sheet: Sheet, name: str, cells: pa.ChunkedArray) -> list[float]:
-    numbers = read_numbers(cells)
-    wrong = ~np.isfinite(numbers.values)
-    if numbers.blank is not None:
-        wrong &= ~numbers.blank
-    if wrong.any():
-        row = int(wrong.argmax())
-        raise ThieleError(
-            f"{sheet.place(row)}: {name} is '{cells[row].as_py()}'. Write a number, such as 0.05."
-        )
-    return numbers.values.astype(float).tolist()  # type: ignore[no-any-return]
+class SheetTable:
+    """`holds_survivors` says, once the table is read, whether its values came from an `lx`."""
+
+    def __init__(self, sheet: Sheet, layout: Layout) -> None:
+        self.sheet, self.layout = sheet, layout
+        self.holds_survivors = False
+        if len(set(sheet.names)) < len(sheet.names) or len(sheet.names) < 2:
+            raise ThieleError(
+                f"{sheet.label}: the header is {','.join(sheet.names)}. A table needs a column for "
+                "each key and one for the value, each with a name of its own."
+            )
+        self.cells = sheet.read()
+        self.renamed = {self._find(old): normal_name(new) for old, new in layout.rename.items()}
+        filters = {self._find(name): value for name, value in layout.where.items()}
+        self.chosen = self._filter(filters)
+        self.names = [name for name in sheet.names if name not in filters]
+
+    def read(self) -> Table:
+        layout = self.layout
+        numbered = [name for name in self.names[1:] if _heading_number(name) is not None]
+        if layout.across or (layout.rows and numbered):
+            return self._wide(normal_name(layout.across or "policy_year"), numbered)
+        if len(numbered) > 1 and not layout.column:
+            raise ThieleError(
+                f"{self.sheet.label} has the columns {listing(numbered)}. Say what they are, such "
+                'as across = "policy_year". For select mortality, say instead what the rows are: '
+                'rows = "issue_age" or rows = "attained_age".'
+            )
+        table = self._long(numbered)
+        if "policy_year" in self.renamed.values():
+            table = from_year_one(table)
+        return by_attained_age(table) if layout.rows == "issue_age" else table
+
+    def _long(self, numbered: list[str]) -> Table:
+        standard = [name for name in self.names if _plain(name) in _LIFE_TABLE_COLUMNS]
+        rates = [name for want in ("qx", "lx") for name in standard if _plain(name) == want]
+        value = self._find(self.layout.column) if self.layout.column else None
+        value = value or (rates or self.names[-1:])[0]
+        self.holds_survivors = _plain(value) == "lx"
+        others = [name for name in self.names if name not in (value, *standard, *numbered)]
+        keys = self._key_columns(self._stated_keys(value) or others)
+        values = self._numbers(value)
+        return Table.from_rows(self.sheet.label, keys, values, self._row_numbers())
+
+    def _wide(self, across: str, numbered: list[str]) -> Table:
+        first = self.names.index(numbered[0]) if numbered else 1
+        key_names = self._stated_keys() or self.names[:first]
+        headings = [name for name in self.names[first:] if name not in key_names]
+        labels = self._labels(across, headings)
+        keys = self._key_columns(key_names)
+        if across in keys:
+            raise ThieleError(f"{self.sheet.label}: {across} is a column too. Correct across.")
+        keys = {name: column * len(headings) for name, column in keys.items()}
+        keys[across] = [label for label in labels for _ in self.chosen]
+        values = [value for name in headings for value in self._numbers(name)]
+        table = Table.from_rows(self.sheet.label, keys, values, self._row_numbers() * len(headings))
+        if across != "policy_year":
+            return table
+        rows = self.layout.rows
+        if rows is None and "age" in keys and "attained_age" not in map(normal_name, key_names):
+            raise ThieleError(
+                f"{self.sheet.label}: a row's age could be the age at issue or the attained age. "
+                'Add rows = "issue_age" or rows = "attained_age".'
+            )
+        has_ultimate = any(normal_name(name) in _ULTIMATE for name in headings)
+        table = from_year_one(table)
+        moves = rows == "issue_age" or (has_ultimate and "issue_age" in keys)
+        return by_attained_age(table) if moves else table
+
+    def _labels(self, across: str, headings: list[str]) -> list[Key]:
+        numbers = [_heading_number(name) for name in headings]
+        if across == "policy_year" and len(headings) > 1 and normal_name(headings[-1]) in _ULTIMATE:
+            numbers[-1] = max(number or 0 for number in numbers) + 1
+        known = [number for number in numbers if number is not None]
+        if len(known) == len(numbers):
+            return list(known)
+        if across in NUMERIC_KEYS:
+            raise ThieleError(
+                f"{self.sheet.label}: the heading '{headings[numbers.index(None)]}' is not a "
+                f"{across}. Write a number, or remove the column."
+            )
+        return [name.strip() for name in headings]
+
+    def _stated_keys(self, value: str | None = None) -> list[str]:
+        return [name for name in map(self._find, self.layout.keys or ()) if name != value]
+
+    def _key_columns(self, names: list[str]) -> dict[str, list[Key]]:
+        columns: dict[str, list[Key]] = {}
+        for name in names:
+            key = self.renamed.get(name) or _OTHER_NAMES.get(normal_name(name), normal_name(name))
+            if self.layout.rows and key in ("age", "issue_age"):
+                key = "age" if self.layout.rows == "attained_age" else "issue_age"
+            if key in columns:
+                raise ThieleError(f"{self.sheet.label} has two columns for {key}. Remove one.")
+            columns[key] = self._keys(name, key)
+        return columns
+
+    def _find(self, name: str) -> str:
+        """The exact name comes first: a life table has both lx and Lx."""
+        names = self.sheet.names
+        alike = [each for each in names if normal_name(each) == normal_name(name)]
+        if not alike:
+            raise ThieleError(f"{self.sheet.label} has no column '{name}'. {suggest(name, names)}")
+        return name if name in alike else alike[0]
+
+    def _filter(self, filters: Mapping[str, Key]) -> list[int]:
+        chosen = np.ones(len(self.cells), dtype=np.bool_)
+        for name, wanted in filters.items():
+            texts = self._texts(name)
+            if isinstance(wanted, str):
+                chosen &= np.array([text == wanted.strip() for text in texts], dtype=np.bool_)
+            else:
+                chosen &= read_numbers(self.cells[name]).values == wanted
+            if not chosen.any():
+                raise ThieleError(
+                    f"{self.sheet.label} has no row with {describe_keys(filters)}. Its {name} "
+                    f"is one of {listing(dict.fromkeys(texts))}."
+                )
+        return [int(row) for row in np.flatnonzero(chosen)]
+
+    def _row_numbers(self) -> list[int]:
+        return [self.sheet.row_number(row) for row in self.chosen]
+
+    def _texts(self, name: str) -> list[str]:
+        return [as_text(cell) for cell in self.cells[name].to_pylist()]
+
+    def _numbers(self, name: str) -> list[float]:
+        cells: pa.ChunkedArray = self.cells[name]
+        numbers = read_numbers(cells)
+        wrong = ~np.isfinite(numbers.values)
+        if numbers.blank is not None:
+            wrong &= ~numbers.blank
+        for row in (row for row in self.chosen if wrong[row]):
+            raise ThieleError(
+                f"{self.sheet.place(row)}: {name} is '{cells[row].as_py()}'. "
+                "Write a number, such as 0.05."
+            )
+        return [float(number) for number in numbers.values[self.chosen]]
+
+    def _keys(self, name: str, key: str) -> list[Key]:
+        texts = self._texts(name)
+        for row in (row for row in self.chosen if not texts[row]):
+            raise ThieleError(f"{self.sheet.place(row)}: the key {name} is blank. Fill it in.")
+        numbers = read_numbers(self.cells[name]).values[self.chosen]
+        if key in NUMERIC_KEYS or np.isfinite(numbers).all():
+            return list(self._numbers(name))
+        return [texts[row] for row in self.chosen]
 
 
-def _keys(sheet: Sheet, name: str, cells: pa.ChunkedArray) -> list[Key]:
-    texts = [as_text(cell) for cell in cells.to_pylist()]
-    if "" in texts:
-        raise ThieleError(f"{sheet.place(texts.index(''))}: the key {name} is blank. Fill it in.")
-    if name in NUMERIC_KEYS or np.isfinite(read_numbers(cells).values).all():
-        return list(_numbers(sheet, name, cells))
-    return list(texts)
+def _plain(name: str) -> str:
+    """`q(x)`, `q_x` and `Qx` are all `qx`."""
+    return re.sub(r"[\W_]", "", name).lower()
+
+
+def _heading_number(name: str) -> float | None:
+    """The number in a heading such as `3`, `3+` or `Year 3`."""
+    match = re.fullmatch(
+        r"(?:(?:policy[ _]?)?year|dur(?:ation)?)?[ _]?(\d+(?:\.\d+)?)\+?", name.strip(), re.I
+    )
+    return float(match[1]) if match else None

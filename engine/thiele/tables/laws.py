@@ -1,17 +1,47 @@
-"""Mortality laws as tables by age."""
+"""Mortality laws. Each is a force of mortality a + b c^x, integrated exactly."""
 
 import math
+from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from thiele.tables.table import Table
+from thiele.tables.table import Floats, Table
 
-LAST_AGE = 130
+LAST_AGE = 130  # whoever reaches it under a law dies within the year
 
 
-def gompertz(source: str, b: float, c: float) -> Table:
-    """The force of mortality b c^x, integrated exactly over each year of age."""
-    year = (c - 1) / math.log(c) if c != 1 else 1.0
-    with np.errstate(over="ignore"):
-        force = b * c ** np.arange(LAST_AGE + 1.0) * year
-    return Table.series(source, "age", 0, -np.expm1(-force))
+@dataclass(frozen=True)
+class Law:
+    a: float = 0.0
+    b: float = 0.0
+    c: float = 1.0
+
+    @classmethod
+    def constant_rate(cls, q: float) -> "Law":
+        return cls(-math.log1p(-q))
+
+    @property
+    def ageless(self) -> bool:
+        return self.b == 0 or self.c == 1
+
+    def rated(self, years: int) -> "Law":
+        """The law for a life treated as this much older."""
+        return replace(self, b=self.b * self.c**years)
+
+    def force(self, age: ArrayLike) -> Floats:
+        with np.errstate(over="ignore"):
+            growth = np.minimum(np.power(self.c, np.asarray(age, dtype=np.float64)), 1e200)
+        return np.asarray(self.a + self.b * growth)
+
+    def hazard(self, age: ArrayLike, years: Floats | float) -> Floats:
+        """The force integrated from `age` over `years`."""
+        log_c = math.log(self.c)
+        stretched = np.expm1(log_c * years) / log_c if log_c else years
+        return np.asarray(self.a * years + replace(self, a=0.0).force(age) * stretched)
+
+    def rate(self, age: ArrayLike) -> Floats:
+        return np.asarray(-np.expm1(-self.hazard(age, 1.0)))
+
+    def table(self, source: str) -> Table:
+        return Table.series(source, "age", 0, [*self.rate(np.arange(LAST_AGE)), 1.0])

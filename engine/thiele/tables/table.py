@@ -125,6 +125,27 @@ class Table:
     def axis(self, name: str) -> Axis | None:
         return next((axis for axis in self.axes if axis.name == name), None)
 
+    def whole_axis(self, name: str) -> Axis:
+        """A key that must be there and must count in whole years."""
+        axis = self.axis(name)
+        if axis is None or axis.kind != "range":
+            found = f"has {name} {axis.describe()}" if axis else f"has no key {name}"
+            raise ThieleError(f"{self.source} {found}. Give it a key {name} in whole years.")
+        return axis
+
+    def at(self, name: str, key: Key) -> "Table":
+        """The part of the table for one value of a key."""
+        axis = self.axis(name)
+        position = axis.position(key) if axis else None
+        if position is None:
+            has = f"covers {axis.describe()}" if axis else f"is keyed on {listing(self.keys)}"
+            raise ThieleError(
+                f"{self.source} has nothing for {name} {display(key)}: it {has}. "
+                "Choose one of those."
+            )
+        values = np.asarray(self.values.take(position, axis=self.keys.index(name)))
+        return Table(self.source, tuple(each for each in self.axes if each != axis), values)
+
     def last(self, key: str) -> float:
         """The highest value of a numeric key; infinite if the table does not have that key."""
         axis = self.axis(key)

@@ -1,0 +1,79 @@
+"""The table that a basis names: a file of any kind, or `soa:ID`."""
+
+from pathlib import Path
+
+from thiele.basis import sources
+from thiele.basis.document import Text
+from thiele.errors import ThieleError
+from thiele.reading.names import normal_name
+from thiele.reading.sheets import open_sheet
+from thiele.tables.files import Layout, SheetTable
+from thiele.tables.soa.layouts import interpret
+from thiele.tables.soa.published import Published
+from thiele.tables.soa.xtbml import collection_file, read_xtbml
+from thiele.tables.survivors import rates_from_survivors
+from thiele.tables.table import Key, Table
+
+_SOA = "soa:"
+_SHEET_KEYS = ("column", "keys", "across", "rename", "holds")
+
+
+def locate(name: str, place: str) -> Path:
+    if name.lower().startswith(_SOA):
+        return collection_file(name[len(_SOA) :], place)
+    path = (name if isinstance(name, Text) else Text(name)).path()
+    if not path.is_file():
+        raise ThieleError(
+            f"{place} is '{name}', and there is no file {path}. Give a number such as 0.05, a "
+            "list by policy year, the path of a table, or an SOA table such as soa:2360."
+        )
+    return path
+
+
+def read_table(path: Path, spec: sources.FromFile, place: str) -> tuple[Table, Published | None]:
+    """The table, and the SOA's account of it if it is one of theirs."""
+    published = _published(path, spec)
+    for key in ("part",) if published is None else _SHEET_KEYS:
+        if key in spec.model_fields_set:
+            kind = "is not" if published is None else "is"
+            raise ThieleError(
+                f"{place}.{key} does not apply: {spec.table} {kind} an SOA table. Remove it."
+            )
+    where = _where(spec, place)
+    if published is not None:
+        table = interpret(published, spec.part, spec.rows)
+        for name, value in where.items():
+            table = table.at(normal_name(name), value)
+        return table, published
+    layout = Layout(spec.column, spec.keys, spec.across, spec.rows, where, spec.rename)
+    sheet = SheetTable(open_sheet(path), layout)
+    table = sheet.read()
+    survivors = spec.holds == "lx" if spec.holds else sheet.holds_survivors
+    return rates_from_survivors(table) if survivors else table, None
+
+
+def read_curve(path: Path, spec: sources.Curve, place: str) -> Table:
+    """The years are in the first column that `where` does not use."""
+    sheet, where = open_sheet(path), _where(spec, place)
+    free = [name for name in sheet.names if normal_name(name) not in map(normal_name, where)]
+    if len(free) > 2 and not spec.column:
+        raise ThieleError(
+            f"{place}: {path} has more columns than the years and one curve. "
+            f'Choose the curve, such as column = "{free[1]}".'
+        )
+    return SheetTable(sheet, Layout(spec.column, spec.keys or free[:1], where=where)).read()
+
+
+def _where(spec: sources.InFile, place: str) -> dict[str, Key]:
+    for name, value in spec.where.items():
+        if isinstance(value, bool) or not isinstance(value, str | int | float):
+            raise ThieleError(f"{place}.where.{name} is {value!r}. Give one number or one text.")
+    return spec.where
+
+
+def _published(path: Path, spec: sources.FromFile) -> Published | None:
+    if spec.table.lower().startswith(_SOA):
+        return read_xtbml(path, spec.table)
+    if path.suffix.lower() in (".xml", ".xtbml"):
+        return read_xtbml(path, str(path))
+    return None

@@ -1,0 +1,1 @@
+"""The tables of the Society of Actuaries' collection, in each form that it publishes."""
