@@ -64,8 +64,6 @@ class Binder:
                 return np.float64(node.value)
             case "truth":
                 return np.bool_(node.value)
-            case "null":
-                return np.float64(np.inf)
             case "fail":
                 return self._new_fault()
             case "text":

@@ -24,8 +24,8 @@ from thiele.tables.table import Floats
 
 _ROW, _ROWS = types.float64[::1], types.float64[:, ::1]
 _SHARED = (_ROWS, _ROW, _ROW, _ROW)
-_SPAN = (*_SHARED, _ROWS)
-_PROJECT = (
+SPAN = (*_SHARED, _ROWS)
+PROJECT = (
     *_SHARED, types.int32[:, ::1], types.uint32[::1], types.int64[::1], _ROWS, types.int64,
     _ROWS, types.float64[:, :, ::1], types.int64, _ROWS, types.int64[::1],
 )  # fmt: skip
@@ -53,7 +53,7 @@ class Kernel:
     @cached_property
     def functions(self) -> tuple[Any, Any]:
         module = load_module(self.source.text, _intrinsics_source())
-        return compile_function(module.span, _SPAN), compile_function(module.project, _PROJECT)
+        return compile_function(module.span, SPAN), compile_function(module.project, PROJECT)
 
     def prepare(self) -> None:
         """Compile now, and not in whichever thread comes first."""

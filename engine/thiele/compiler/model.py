@@ -38,7 +38,7 @@ class Model:
         """Replace every node by `change(node, its replaced operands)`."""
         new: dict[Node, Node] = {}
         for node in self.nodes():
-            new[node] = change(node, [new[arg] for arg in node.args]) if node.args else node
+            new[node] = change(node, [new[arg] for arg in node.args])
         self.carries = {
             node: Carry(new[carry.start], new[carry.following])
             for node, carry in self.carries.items()

@@ -1,6 +1,7 @@
 """Rewrites of a Model: errors that cannot hide, products regrouped, and tables folded."""
 
 import math
+from functools import cache
 
 from thiele.compiler.graph import Graph, Node, Pace, reachable
 from thiele.compiler.model import Model
@@ -8,9 +9,34 @@ from thiele.compiler.operations import COMPARISONS, ROUNDINGS, SERIAL, SOURCE
 
 
 def optimise(model: Model) -> None:
+    _settle_nulls(model)
     _regroup_products(model)
     _expose_errors(model)
     _fold_tables(model)
+
+
+def _settle_nulls(model: Model) -> None:
+    """None as the result of a measure or a rule is infinity. Anywhere else it is an error."""
+    graph = model.graph
+
+    @cache
+    def as_result(node: Node) -> Node:
+        if node.op == "null":
+            return graph.const(math.inf)
+        if node.op == "select":
+            return graph.make("select", node.args[0], *map(as_result, node.args[1:]))
+        if node.op == "mul" and (amount := as_result(node.args[0])) is not node.args[0]:
+            is_null = graph.make("eq", amount, math.inf)  # a count of 0 must not spoil it
+            return graph.make("select", is_null, math.inf, graph.make("mul", amount, node.args[1]))
+        if node.op == "obeying":
+            return graph.node("obeying", *map(as_result, node.args))
+        return node
+
+    model.span[0] = as_result(model.span[0])
+    model.measures[:] = map(as_result, model.measures)
+    model.rewrite(
+        lambda node, args: graph.fail("None") if node.op == "null" else graph.remake(node, args)
+    )
 
 
 def _regroup_products(model: Model) -> None:

@@ -1,0 +1,158 @@
+import hashlib
+import json
+
+import numpy as np
+import polars as pl
+import pytest
+from polars.testing import assert_frame_equal
+
+import thiele
+from simple_term import BASIS, closed_form_npv, portfolio
+from support import assert_agrees_with_plain_python, refusal
+from thiele.modelpoints.source import CHUNK_ROWS
+
+
+@pytest.fixture(scope="module")
+def points():
+    return portfolio(2 * CHUNK_ROWS + 77)
+
+
+@pytest.fixture(scope="module")
+def result(points):
+    return thiele.run(points, BASIS, threads=1)
+
+
+def test_every_policy_in_input_order(points, result):
+    assert result.policies["policy_id"].equals(points["policy_id"])
+    np.testing.assert_allclose(
+        result.policies["npv"], closed_form_npv(points), rtol=1e-12, atol=1e-9
+    )
+
+
+def test_policies_and_cash_flows_add_up_to_the_same_portfolio(points, result):
+    total = pytest.approx(closed_form_npv(points).sum(), rel=1e-12)
+    flows = result.cashflows
+    assert result.summary["npv"] == total
+    assert (flows["signature"] / 1.1 ** flows["t"]).sum() == total
+    at_the_irr = flows["signature"] / (1 + result.summary["irr"]) ** flows["t"]
+    assert at_the_irr.sum() == pytest.approx(0, abs=1e-3)
+
+
+def test_all_measures_agree_with_plain_python():
+    assert_agrees_with_plain_python(portfolio(200, seed=3), BASIS)
+
+
+def test_measures_of_a_policy_worked_by_hand():
+    point = portfolio(1).with_columns(
+        term_years=2, duration_months=0, premium=500.0, sum_assured=10_000, count=2
+    )
+    row = thiele.run(point, BASIS).policies.row(0, named=True)
+    npv, premiums = -500 + 400 / 1.1 + 396 / 1.21, 500 + 495 / 1.1
+    assert row == {
+        "policy_id": "0",
+        "npv": pytest.approx(2 * npv),
+        "pv_premiums": pytest.approx(2 * premiums),
+        "margin": pytest.approx(npv / premiums),
+        "irr": pytest.approx((400 + (400**2 + 4 * 500 * 396) ** 0.5) / 1000 - 1),
+        "irr_status": "unique",
+        "discounted_payback": 2,
+        "new_business_strain": 1000,
+    }
+
+
+@pytest.mark.parametrize("threads", [2, 5])
+def test_the_thread_count_changes_no_bit(points, result, threads):
+    other = thiele.run(points, BASIS, threads=threads)
+    assert_frame_equal(other.policies, result.policies, check_exact=True)
+    assert_frame_equal(other.cashflows, result.cashflows, check_exact=True)
+
+
+@pytest.mark.parametrize("form", ["parquet", "csv", "arrow", "folder", "glob", "pandas", "table"])
+def test_the_form_of_the_input_changes_no_bit(points, result, tmp_path, form):
+    points[:1000].write_parquet(tmp_path / "part_a.parquet")
+    points[1000:70_000].write_csv(tmp_path / "part_b.csv")
+    points[70_000:].write_ipc(tmp_path / "part_c.arrow")
+    given = {"folder": tmp_path, "glob": tmp_path / "part_*", "table": points.to_arrow()}.get(form)
+    if form == "pandas":
+        given = points.to_pandas().set_index("policy_id")
+    elif given is None:
+        given = tmp_path / f"all.{form}"
+        getattr(points, "write_" + form.replace("arrow", "ipc"))(given)
+    other = thiele.run(given, BASIS)
+    assert_frame_equal(other.policies, result.policies, check_exact=True)
+    assert_frame_equal(other.cashflows, result.cashflows, check_exact=True)
+
+
+def test_each_group_is_a_run_of_its_own_rows(points):
+    grouped = thiele.run(points, BASIS, by=["region", "term_years"])
+    assert len(grouped.groups) == 3 * 18
+    chosen = (pl.col("region") == "south") & (pl.col("term_years") == 7)
+    alone = thiele.run(points.filter(chosen), BASIS)
+    flows = grouped.cashflows.filter(chosen).drop("region", "term_years")
+    assert_frame_equal(flows[: len(alone.cashflows)], alone.cashflows, rel_tol=1e-12)
+    assert not flows[len(alone.cashflows) :].drop("t").to_numpy().any()
+    row = grouped.groups.filter(chosen).row(0, named=True)
+    assert {name: row[name] for name in alone.summary} == pytest.approx(alone.summary)
+
+
+def test_only_the_outputs_asked_for(points):
+    some = thiele.run(points[:9], BASIS, ["npv", "signature"])
+    assert (some.policies.columns, some.cashflows.columns) == (
+        ["policy_id", "npv"],
+        ["t", "signature"],
+    )
+    assert "Did you mean 'signature'" in refusal(thiele.run, points, BASIS, ["signatures"])
+
+
+def test_paths_hold_each_policy_at_each_time():
+    points = portfolio(1500).with_columns(duration_months=0)
+    paths = thiele.run(points, BASIS, paths=["in_force"]).paths
+    assert paths["policy_id"].rle().struct.field("len").to_list() == list(points["term_years"] + 1)
+    np.testing.assert_allclose(paths["in_force"], 0.99 ** paths["t"].to_numpy())
+
+
+def test_the_files_of_a_run(tmp_path):
+    points = tmp_path / "points.csv"
+    portfolio(50).write_csv(points)
+    result = thiele.run(points, BASIS, out=tmp_path / "out")
+    assert_frame_equal(pl.read_parquet(tmp_path / "out/cashflows.parquet"), result.cashflows)
+    assert_frame_equal(
+        pl.read_parquet(tmp_path / "out/policies.parquet"), result.policies, check_dtypes=False
+    )
+    manifest = json.loads((tmp_path / "out/manifest.json").read_text())
+    digest = hashlib.sha256(points.read_bytes()).hexdigest()
+    assert manifest["sha256"]["model_points"] == {str(points): digest}
+    assert manifest["basis"]["experience"] == BASIS["experience"]
+    assert manifest["rows"]["policies.parquet"] == 50
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        ({"premium": "abc"}, ["premium", "'abc'", "number"]),
+        ({"premium": "nan"}, ["premium", "number"]),
+        ({"premium": None}, ["premium", "blank"]),
+        ({"premium": "-5"}, ["premium", "-5", "at least 0"]),
+        ({"term_years": "7.5"}, ["term_years", "7.5", "whole"]),
+        ({"duration_months": "5"}, ["duration_months is 5", "monthly"]),
+        ({"duration_months": "600"}, ["duration_months is 600", "past the end"]),
+        ({"premium": "1e308", "count": "3"}, ["is not a real number"]),
+    ],
+)
+def test_a_bad_row_is_named_and_earlier_results_stay(tmp_path, change, words):
+    out, file = tmp_path / "out", tmp_path / "points.csv"
+    rows = portfolio(5).cast(pl.String).to_dicts()
+    thiele.run(pl.DataFrame(rows), BASIS, out=out)
+    (out / "notes.txt").write_text("mine")
+    before = {path.name: path.read_bytes() for path in out.iterdir()}
+    rows[3] |= change
+    pl.DataFrame(rows).write_csv(file)
+    message = refusal(thiele.run, file, BASIS, out=out)
+    assert all(word in message for word in [f"{file}, row 5 (policy 1)", *words]), message
+    assert {path.name: path.read_bytes() for path in out.iterdir()} == before
+
+
+def test_a_missing_column_is_named():
+    message = refusal(thiele.run, portfolio(3).drop("premium"), BASIS)
+    assert "no column 'premium'" in message
+    assert "[columns]" in message
