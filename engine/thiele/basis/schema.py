@@ -8,6 +8,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, FiniteFloat,
 
 from thiele.basis.document import KeyPath
 from thiele.errors import ThieleError, suggest
+from thiele.reading.options import ReadOptions
 
 Shape = TypeVar("Shape", bound=BaseModel)
 
@@ -17,7 +18,17 @@ class Strict(BaseModel):
 
 
 def _date_from_text(value: object) -> object:
-    return date.fromisoformat(value) if isinstance(value, str) else value
+    try:
+        return date.fromisoformat(value) if isinstance(value, str) else value
+    except ValueError:
+        raise ValueError("It should be a date with the year first, such as 2025-12-31") from None
+
+
+class PointOptions(ReadOptions):
+    """The [read] section: how the model points are read."""
+
+    age_rule: Literal["last", "nearest", "next"] | None = None
+    ignore: list[str] = []
 
 
 class RunSettings(Strict):
@@ -25,6 +36,7 @@ class RunSettings(Strict):
 
     step: Literal["annual", "monthly"]
     valuation_date: Annotated[date, BeforeValidator(_date_from_text)] | None = None
+    read: PointOptions = Field(default_factory=PointOptions)
     columns: dict[str, str] = {}
     codes: dict[str, dict[str, Any]] = {}
     products: dict[str, dict[str, Any]] = {}
@@ -58,11 +70,10 @@ def validate(shape: type[Shape], data: Any, place: Callable[[KeyPath], str]) -> 
         problem = min(error.errors(), key=lambda each: each["type"] != "extra_forbidden")
     key = tuple(str(part) for part in problem["loc"])
     if problem["type"] == "extra_forbidden":
-        raise ThieleError(
-            f"{place(key)} is not a known key. {suggest(key[-1], shape.model_fields)}"
-        )
+        known = PointOptions.model_fields if key[:-1] == ("read",) else shape.model_fields
+        raise ThieleError(f"{place(key)} is not a known key. {suggest(key[-1], known)}")
     if problem["type"] == "missing":
         example = ' = "annual" or step = "monthly"' if key == ("step",) else ""
         raise ThieleError(f"{place(key)} is missing. Add {key[-1]}{example}.")
-    remedy = problem["msg"].replace("Input should", "It should")
+    remedy = problem["msg"].replace("Input should", "It should").removeprefix("Value error, ")
     raise ThieleError(f"{place(key)} is {problem['input']!r}. {remedy}.")

@@ -1,7 +1,7 @@
 """One column of a chunk, checked against its declaration and turned into numbers."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,17 +12,27 @@ from thiele.language.inputs import Column
 from thiele.language.scope import Setup, is_text
 from thiele.modelpoints.faults import Fault
 from thiele.reading.cells import Mask, Numbers, as_text, read_distinct, read_numbers, text_array
-from thiele.reading.names import normal_name
+from thiele.reading.names import key_text, normal_name
 from thiele.tables.table import Floats, Key
 
 
 class ColumnReader:
-    """`codes` maps the user's codes to ours. `texts` gives the number that stands for a text."""
+    """`codes` maps the user's codes to ours. `texts` gives the number that stands for a text.
 
-    def __init__(self, column: Column, codes: Mapping[str, Any], texts: dict[str, int]) -> None:
+    `keys` are the column's values as the tables spell them.
+    """
+
+    def __init__(
+        self,
+        column: Column,
+        codes: Mapping[str, Any],
+        texts: dict[str, int],
+        keys: Sequence[str] = (),
+    ) -> None:
         self.column, self.name = column, column.name
         self._codes = {theirs.strip().lower(): as_text(ours) for theirs, ours in codes.items()}
-        self._choices = {choice.lower(): choice for choice in column.choices}
+        self._exact = frozenset(column.choices or keys)
+        self._spellings = {self._folded(text): text for text in (*keys, *column.choices)}
         for choice in column.choices:
             texts.setdefault(choice, len(texts))
         self._texts = texts
@@ -43,18 +53,23 @@ class ColumnReader:
             return explain
 
         return [
-            Fault((self.name, remedy), np.flatnonzero(wrong), explainer(remedy))
+            Fault((self.name, remedy), np.flatnonzero(wrong), explainer(remedy), quick=True)
             for wrong, remedy in checks
             if wrong.any()
         ]
 
     def text(self, cell: object) -> str:
-        """A cell in our codes, and in the spelling of the product's choices."""
+        """A cell in our codes, and in the spelling of the product's choices or its tables."""
         text = as_text(cell)
         text = self._codes.get(text.lower(), text)
         if not text and self.column.blank is not None:
             return as_text(self.column.blank)
-        return self._choices.get(text.lower(), text)
+        if text in self._exact:
+            return text
+        return self._spellings.get(self._folded(text)) or key_text(self.name, text)
+
+    def _folded(self, text: str) -> str:
+        return key_text(self.name, text).casefold()
 
     def value(self, cells: pa.ChunkedArray, row: int) -> Key:
         """One valid cell, as the plain Python evaluation takes it."""
@@ -87,7 +102,7 @@ class ColumnReader:
     def _read_numbers(self, cells: pa.ChunkedArray, into: Floats) -> Iterator[tuple[Mask, str]]:
         column, numbers = self.column, self._decoded(cells)
         into[:] = numbers.values
-        low, high = into.min(), into.max()
+        low, high = float(into.min()), float(into.max())
         if column.whole and numbers.values.dtype.kind == "f":
             yield np.floor(into) < into, "It must be a whole number; none is rounded for you."
         if math.isfinite(low + high) and column.minimum <= low and high <= column.maximum:
@@ -108,6 +123,11 @@ def column_readers(
 ) -> dict[str, ColumnReader]:
     codes = {normal_name(name): mapping for name, mapping in codes.items()}
     return {
-        name: ColumnReader(column, codes.get(normal_name(name), {}), texts)
+        name: ColumnReader(column, codes.get(normal_name(name), {}), texts, _keys(setup, name))
         for name, column in setup.columns.items()
     }
+
+
+def _keys(setup: Setup, name: str) -> list[str]:
+    axes = [axis for table in setup.tables.values() if (axis := table.axis(name))]
+    return [label for axis in axes for label in axis.labels if isinstance(label, str)]

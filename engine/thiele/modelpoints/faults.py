@@ -7,20 +7,40 @@ import numpy as np
 from numpy.typing import NDArray
 
 from thiele.errors import ThieleError
-from thiele.modelpoints.source import Chunk, PointSource
+from thiele.modelpoints.chunk import Chunk
+from thiele.modelpoints.source import PointSource
 from thiele.reading.cells import as_text
 
 Rows = NDArray[np.intp]
-_EXAMPLES, _KINDS = 3, 20
+_EXAMPLES, _KINDS = 3, 50
 
 
 @dataclass(frozen=True)
 class Fault:
-    """Rows of a chunk that fail alike. `explain` gives the value and the remedy for one."""
+    """Rows of a chunk that fail alike. `explain` gives the value and the remedy for one.
+
+    Unless `quick`, that takes a projection in plain Python, so it is asked of only a few rows.
+    """
 
     kind: Hashable
     rows: Rows
     explain: Callable[[int], str]
+    quick: bool = False
+
+
+def faulty_rows(faults: Iterable[Fault]) -> Rows:
+    return np.unique(np.concatenate([fault.rows for fault in faults]))
+
+
+def reading_faults(chunk: Chunk) -> list[Fault]:
+    """The rows that were wrong before any product looked at them."""
+    rows: dict[str, list[int]] = {}
+    for row, flaw in sorted(chunk.flaws.items()):
+        rows.setdefault(flaw.kind, []).append(row)
+    return [
+        Fault(kind, np.array(own), lambda row: chunk.flaws[row].reason, quick=True)
+        for kind, own in rows.items()
+    ]
 
 
 @dataclass
@@ -43,24 +63,27 @@ class FaultReport:
             kind.count += len(fault.rows)
             if list(self._kinds).index(fault.kind) < _KINDS:
                 rows = fault.rows[: _EXAMPLES - len(kind.examples)].tolist()
-                kind.examples += [f"{self._name(chunk, row)}: {fault.explain(row)}" for row in rows]
+                kind.examples += [
+                    f"{name_row(self._source, chunk, row)}: {fault.explain(row)}" for row in rows
+                ]
         self.rows += int(failed.sum())
 
-    def _name(self, chunk: Chunk, row: int) -> str:
-        policy = as_text(chunk.table["policy_id"][row].as_py())
-        return self._source.place(chunk.first + row) + (f" (policy {policy})" if policy else "")
-
-    def raise_any(self) -> None:
+    def raise_any(self, advice: str = "") -> None:
         if not self.rows:
             return
         lines = [f"{_count(self.rows, 'model point')} cannot be projected."]
-        for kind in list(self._kinds.values())[:_KINDS]:
-            lines += ["", *kind.examples]
-            if kind.count > len(kind.examples):
-                lines.append(f"... {_count(kind.count, 'row')} in all with this problem.")
+        for number, kind in enumerate(list(self._kinds.values())[:_KINDS], 1):
+            first = f", the first {len(kind.examples)}" * (kind.count > len(kind.examples))
+            lines += ["", f"Problem {number} is in {_count(kind.count, 'row')}{first}:"]
+            lines += [f"  {example}" for example in kind.examples]
         if len(self._kinds) > _KINDS:
             lines += ["", f"There are {len(self._kinds) - _KINDS} more kinds of problem."]
-        raise ThieleError("\n".join(lines))
+        raise ThieleError("\n".join([*lines, *["", advice] * bool(advice)]))
+
+
+def name_row(source: PointSource, chunk: Chunk, row: int) -> str:
+    policy = as_text(chunk.table["policy_id"][row].as_py())
+    return source.place(chunk.index(row)) + (f" (policy {policy})" if policy else "")
 
 
 def _count(number: int, noun: str) -> str:

@@ -5,111 +5,102 @@ import hashlib
 import os
 import sys
 from bisect import bisect_right
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
 
 from thiele.basis.schema import RunSettings
-from thiele.errors import ThieleError, listing, suggest
+from thiele.errors import ThieleError, listing
+from thiele.modelpoints.chunk import Chunk, Flaw
+from thiele.modelpoints.header import Header
 from thiele.reading.columnar import FrameSheet
 from thiele.reading.hashes import file_hash
-from thiele.reading.names import normal_name
 from thiele.reading.sheets import SUFFIXES, Sheet, open_sheet
+
+__all__ = ["CHUNK_ROWS", "Chunk", "PointSource", "Points"]
 
 # Chunks are cut by row number alone, so totals have the same bits for any files and threads.
 CHUNK_ROWS = 65_536
 Points = Any  # a path, a glob, a list of paths, or a polars, pandas or Arrow table
 
 
-@dataclass(frozen=True)
-class Chunk:
-    """Rows `first` onwards of the whole portfolio, with the columns under our names."""
-
-    first: int
-    table: pa.Table
-
-
 class PointSource:
+    """A row that cannot be read raises an error, unless someone `reports_flaws` from the chunks."""
+
+    reports_flaws = False
+
     def __init__(self, points: Points, settings: RunSettings) -> None:
-        self.sheets = _open(points)
+        self.sheets = _open(points, settings)
         self.label = self.sheets[0].label
-        self._renames = {normal_name(ours): theirs for ours, theirs in settings.columns.items()}
-        self._headers = [self._header(sheet) for sheet in self.sheets]
+        self._headers = [Header(sheet, settings) for sheet in self.sheets]
         self._starts: list[int] = []
-        self.names = frozenset(name for header in self._headers for name in header)
+        self.names = frozenset(name for header in self._headers for name in header.names)
 
     @property
     def expected_rows(self) -> int:
         return sum(sheet.rows for sheet in self.sheets)
 
-    def _header(self, sheet: Sheet) -> dict[str, list[str]]:
-        header: dict[str, list[str]] = {}
-        for name in sheet.names:
-            header.setdefault(normal_name(name), []).append(name)
-        renamed = {}
-        for ours, theirs in self._renames.items():
-            if normal_name(theirs) not in header:
-                raise ThieleError(
-                    f"{sheet.label} has no column '{theirs}', which the basis gives as "
-                    f"columns.{ours}. {suggest(theirs, sheet.names)}"
-                )
-            renamed[ours] = header[normal_name(theirs)]
-        return header | renamed
-
     def has(self, name: str) -> bool:
-        return normal_name(name) in self.names
+        return any(header.has(name) for header in self._headers)
 
     def require(self, wanted: Mapping[str, str]) -> None:
         """`wanted` maps each column to what it is for."""
-        for sheet, header in zip(self.sheets, self._headers, strict=True):
-            problems = []
-            for name, purpose in wanted.items():
-                found = header.get(normal_name(name), [])
-                if len(found) > 1:
-                    problems.append(
-                        f"{sheet.label} has {name} twice: {listing(found)}. Remove one."
-                    )
-                if not found:
-                    problems.append(
-                        f"{sheet.label} has no column '{name}' ({purpose}). Add it, or write "
-                        f'{name} = "YOUR_NAME" under [columns] in the basis.'
-                    )
-            if problems:
-                raise ThieleError(
-                    "\n".join([*problems, f"Its columns: {listing(sheet.names, 40)}"])
-                )
+        for header in self._headers:
+            header.require(wanted)
+
+    def refuse_near_misses(self, known: Collection[str]) -> None:
+        for header in self._headers:
+            header.refuse_near_misses(known)
 
     def chunks(self, names: Sequence[str]) -> Iterator[Chunk]:
         waiting: list[pa.Table] = []
+        flaws: dict[int, Flaw] = {}
         first = held = 0
-        self._starts = []
-        for sheet, header in zip(self.sheets, self._headers, strict=True):
-            self._starts.append(first + held)
-            theirs = [header[normal_name(name)][0] for name in names]
-            for batch in sheet.batches(list(dict.fromkeys(theirs))):
-                waiting.append(pa.Table.from_arrays([batch[name] for name in theirs], list(names)))
-                held += len(batch)
+
+        def chunk(table: pa.Table) -> Chunk:
+            own = [row for row in flaws if row < first + len(table)]
+            return Chunk(first, table, {row - first: flaws.pop(row) for row in own})
+
+        for number, header in enumerate(self._headers):
+            self._starts[number : number + 1] = [first + held]
+            for part in header.parts(names):
+                flaws |= {first + held + row: flaw for row, flaw in part.flaws.items()}
+                if flaws and not self.reports_flaws:
+                    raise ThieleError(f"{self.place(min(flaws))}: {flaws[min(flaws)].reason}")
+                waiting.append(part.table)
+                held += len(part.table)
                 while held >= CHUNK_ROWS:
                     table = _join(waiting)
-                    yield Chunk(first, table.slice(0, CHUNK_ROWS))
+                    yield chunk(table.slice(0, CHUNK_ROWS))
                     first, held = first + CHUNK_ROWS, held - CHUNK_ROWS
                     waiting = [table.slice(CHUNK_ROWS)] if held else []
         if held:
-            yield Chunk(first, _join(waiting))
+            yield chunk(_join(waiting))
         elif not first:
             raise ThieleError(f"{self.label} has no model points. Add a row under the header.")
 
-    def place(self, row: int) -> str:
-        """The file and row of a model point that has been read."""
+    def locate(self, row: int) -> tuple[Sheet, int]:
+        """The sheet of a model point that has been read, and its index there."""
         number = bisect_right(self._starts, row) - 1
-        return self.sheets[number].place(row - self._starts[number])
+        return self.sheets[number], row - self._starts[number]
+
+    def place(self, row: int) -> str:
+        sheet, index = self.locate(row)
+        return sheet.place(index)
+
+    def set_aside(self) -> dict[str, str]:
+        """The totals rows and notes that were not taken for model points, by their places."""
+        return {
+            f"{sheet.label}, row {row}": text
+            for sheet in self.sheets
+            for row, text in sheet.set_aside().items()
+        }
 
     def hashes(self) -> dict[str, str]:
         return {
-            sheet.label: file_hash(sheet.path) if sheet.path else _table_hash(sheet.read())
+            sheet.label: file_hash(sheet.path) if sheet.path else _table_hash(sheet)
             for sheet in self.sheets
         }
 
@@ -123,15 +114,22 @@ def _join(parts: list[pa.Table]) -> pa.Table:
         (field.name, pa.string() if field.name in mixed else field.type)
         for field in parts[0].schema
     )
-    return pa.concat_tables(part.cast(schema) for part in parts)
+    try:
+        return pa.concat_tables(part.cast(schema) for part in parts)
+    except pa.ArrowException as error:
+        raise ThieleError(
+            f"The model-point files disagree on the type of {listing(sorted(mixed))}: {error}. "
+            "Give each column one type in all of them."
+        ) from error
 
 
-def _open(points: Points) -> list[Sheet]:
+def _open(points: Points, settings: RunSettings) -> list[Sheet]:
     if isinstance(points, str | os.PathLike):
-        return [open_sheet(path) for path in _paths(os.fspath(points))]
+        expected = list(settings.columns.values())
+        return [open_sheet(path, settings.read, expected) for path in _paths(os.fspath(points))]
     if isinstance(points, list | tuple) and points:
-        return [sheet for part in points for sheet in _open(part)]
-    return [FrameSheet(_arrow_table(points), "the model points")]
+        return [sheet for part in points for sheet in _open(part, settings)]
+    return [FrameSheet(_arrow_table(points), "the model-point table", settings.read)]
 
 
 def _paths(given: str) -> list[Path]:
@@ -147,7 +145,7 @@ def _paths(given: str) -> list[Path]:
     else:
         return [path]
     if not paths:
-        raise ThieleError(f"{given}: no model-point files ({listing(SUFFIXES)}) are there.")
+        raise ThieleError(f"{given}: no model-point files ({listing(SUFFIXES, 20)}) are there.")
     return sorted(paths)
 
 
@@ -177,8 +175,9 @@ class _Digest:
         self.write = self.digest.update
 
 
-def _table_hash(table: pa.Table) -> str:
-    sink = _Digest()
+def _table_hash(sheet: Sheet) -> str:
+    assert isinstance(sheet, FrameSheet)
+    sink, table = _Digest(), sheet.table
     with pa.ipc.new_stream(sink, table.schema) as writer:
         writer.write_table(table)
     return sink.digest.hexdigest()

@@ -12,9 +12,14 @@ def normal_name(name: str) -> str:
 
 
 def bare_name(name: str) -> str:
-    """Letters and digits alone, without a unit: `ISSUEAGE` and `Issue age (years)` agree."""
-    unit = r"[(\[]\s*(?:years?|yrs|months|[$£€¥]|usd|eur|gbp|chf|cad|aud|zar)\s*[)\]]\s*$"
-    return re.sub(r"[\s_.*:$£€¥()-]+", "", re.sub(unit, "", name.casefold()))
+    """Without spaces or punctuation: `ISSUEAGE` and `Issue.Age` agree."""
+    return re.sub(r"[\s_.*:$£€¥()\[\]-]+", "", name.casefold())
+
+
+def spellings(name: str) -> set[str]:
+    """What a heading may stand for: `Term (years)` is term_years, and `Premium (EUR)` premium."""
+    unit = r"[(\[]\s*(?:years?|yrs|usd|eur|gbp|chf|cad|aud|zar)\s*[)\]]\s*$"
+    return {bare_name(name), bare_name(re.sub(unit, "", name.casefold()))}
 
 
 def key_text(column: str, text: str) -> str:

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
 from thiele.basis.load import Basis, BasisLike, load_basis
 from thiele.errors import InvalidPolicy, listing
@@ -26,14 +27,18 @@ def evaluate(
     basis = load_basis(basis, overrides)
     renames = {ours: theirs for ours, theirs in basis.settings.columns.items() if theirs in point}
     settings = basis.settings.model_copy(update={"columns": renames})
-    source = PointSource({name: [value] for name, value in point.items()}, settings)
-    row = next(source.chunks(sorted(source.names))).table
-    setup = _setup(basis, as_text(row["product"][0].as_py()) if source.has("product") else "")
+    columns = {name: [value] for name, value in point.items()} or {"policy_id": [1]}
+    source = PointSource(columns, settings)
+
+    def cell(name: str) -> pa.ChunkedArray:
+        return next(source.chunks([name])).table[name]
+
+    setup = _setup(basis, as_text(cell("product")[0].as_py()) if source.has("product") else "")
     values = {}
     for name, reader in column_readers(setup, basis.settings.codes, {}).items():
         if not source.has(name):
             continue
-        cells = row[normal_name(name)]
+        cells = cell(name)
         faults = reader.read(cells, np.empty(1))
         if not faults:
             values[name] = reader.value(cells, 0)
