@@ -1,13 +1,15 @@
 """The text of a basis: its files laid over one another, and the overrides on top."""
 
+import os
 import tomllib
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from thiele.basis.toml import parse_toml, read_toml
 from thiele.errors import ThieleError
-from thiele.limits import MAX_EXTEND_DEPTH
+from thiele.limits import MAX_BASIS_FILES, MAX_BASIS_NESTING, MAX_EXTEND_DEPTH
 
 KeyPath = tuple[str, ...]
 # An assumption that names one of these replaces the one beneath. Any other key adjusts it.
@@ -20,9 +22,14 @@ class Text(str):
     folders: tuple[Path, ...] = (Path(),)
 
     def path(self, text: str | None = None) -> Path:
-        relative = Path(self if text is None else text).expanduser()
-        candidates = [folder / relative for folder in self.folders]
-        return next((path for path in candidates if path.exists()), candidates[0])
+        """Backslashes part folders on any system, as the basis may come from Windows."""
+        given = (self if text is None else text).replace("\0", " ")
+        candidates = [
+            folder / os.path.expanduser(spelling)
+            for spelling in (given.replace("\\", "/"), given)
+            for folder in self.folders
+        ]
+        return next(filter(os.path.exists, candidates), candidates[0])
 
 
 @dataclass
@@ -40,12 +47,18 @@ class Document:
         return f"{self.label}: {'.'.join(key)}"
 
     def add_file(self, path: Path, under: KeyPath = (), chain: tuple[Path, ...] = ()) -> None:
-        if path.resolve() in chain or len(chain) > MAX_EXTEND_DEPTH:
+        real = Path(os.path.realpath(path))
+        if real in chain or len(chain) > MAX_EXTEND_DEPTH:
             route = " -> ".join(each.name for each in (*chain, path))
-            problem = "a circle" if path.resolve() in chain else f"over {MAX_EXTEND_DEPTH} deep"
+            problem = "a circle" if real in chain else f"over {MAX_EXTEND_DEPTH} deep"
             raise ThieleError(f"{path}: extend is {problem} ({route}). Remove one extend.")
         self.files.append(path)
-        self.add(str(path), read_toml(path), (path.parent,), under, (*chain, path.resolve()))
+        if len(self.files) > MAX_BASIS_FILES:
+            raise ThieleError(
+                f"{self.label}: extend reads over {MAX_BASIS_FILES:,} files, which is the limit. "
+                "Remove some."
+            )
+        self.add(str(path), read_toml(path), (path.parent,), under, (*chain, real))
 
     def add(
         self,
@@ -55,6 +68,7 @@ class Document:
         under: KeyPath = (),
         chain: tuple[Path, ...] = (),
     ) -> None:
+        _check_nesting(label, data)
         layer = _with_folders(data, folders)
         products = layer.get("products")
         sections = [(under, layer)]
@@ -75,15 +89,6 @@ class Document:
             self.add("--set", _nested(split_key(key), value), folders)
 
 
-def read_toml(path: Path) -> dict[str, Any]:
-    try:
-        return tomllib.loads(path.read_bytes().decode("utf-8-sig"))
-    except OSError as error:
-        raise ThieleError(f"{path}: {error.strerror}. Check the path.") from error
-    except (UnicodeError, tomllib.TOMLDecodeError, RecursionError) as error:
-        raise ThieleError(f"{path} is not valid TOML: {error}. Correct that place.") from error
-
-
 def merge(under: Any, over: Any, key: KeyPath = ()) -> Any:
     """`over` laid on `under`. Neither is changed."""
     if not isinstance(over, dict) or under is None:
@@ -100,7 +105,7 @@ def merge(under: Any, over: Any, key: KeyPath = ()) -> Any:
 def _is_assumption(key: KeyPath) -> bool:
     own = key[2:] if key[:1] == ("products",) else key
     sections = ("terms", "experience", "valuation")
-    if not own or own[0] in ("columns", "codes", "generate", "products"):
+    if not own or own[0] in ("read", "columns", "codes", "generate", "products"):
         return False
     return len(own) > 1 or own[0] not in sections
 
@@ -124,12 +129,20 @@ def parse_settings(settings: Iterable[str]) -> dict[str, Any]:
         if not equals or not text.strip():
             raise ThieleError(f"--set {setting}: write KEY=VALUE, such as discount_rate=0.08.")
         try:
-            parsed[key.strip()] = tomllib.loads(f"value = {text}")["value"]
-        except tomllib.TOMLDecodeError as error:
+            parsed[key.strip()] = parse_toml(f"value = {text}")["value"]
+        except (ValueError, RecursionError) as error:
             if text.lstrip()[0] in "[{\"'":
                 raise ThieleError(f"--set {setting} is not valid TOML: {error}.") from None
             parsed[key.strip()] = text.strip()
     return parsed
+
+
+def _check_nesting(label: str, value: Any, depth: int = 0) -> None:
+    if depth > MAX_BASIS_NESTING:
+        raise ThieleError(f"{label} nests over {MAX_BASIS_NESTING} deep, which is the limit.")
+    if isinstance(value, Mapping | list | tuple):
+        for item in value.values() if isinstance(value, Mapping) else value:
+            _check_nesting(label, item, depth + 1)
 
 
 def _with_folders(value: Any, folders: tuple[Path, ...]) -> Any:

@@ -2,18 +2,17 @@
 
 import hashlib
 import importlib
+import os
 import sys
-import threading
 from pathlib import Path
 from types import ModuleType
 
+from thiele import locks
 from thiele.basis.document import Text
 from thiele.errors import FormulaError, ThieleError, suggest
 from thiele.language.formula import author_line
 from thiele.language.product import Product
 from thiele.products.catalogue import BUILT_IN
-
-_importing = threading.RLock()
 
 
 def find_product(name: object, place: str) -> tuple[type[Product], list[Path]]:
@@ -47,13 +46,13 @@ def find_product(name: object, place: str) -> tuple[type[Product], list[Path]]:
 
 def _run_file(path: Path, place: str) -> tuple[ModuleType, list[Path]]:
     """Run a file afresh, and any beside it that it imports: a cached copy could be stale."""
-    if not path.is_file():
+    if not os.path.isfile(path):
         raise ThieleError(f"{place}: there is no file {path}. Check the path.")
     folder = path.resolve().parent
     digest = hashlib.sha256(bytes(path.resolve())).hexdigest()[:8]
     module = ModuleType(f"_product_{path.stem}_{digest}")
     module.__file__ = str(path)
-    with _importing:
+    with locks.importing:
         before, wrote_bytecode = set(sys.modules), sys.dont_write_bytecode
         sys.modules[module.__name__] = module
         sys.path.insert(0, str(folder))
