@@ -31,8 +31,18 @@ overrides = click.option(
 _threads = click.option(
     "--threads", type=click.IntRange(min=1), metavar="N", help="Default: one for each core."
 )
+_skip_invalid = click.option(
+    "--skip-invalid",
+    is_flag=True,
+    help="Go on without the rows that cannot be projected, and list them in rejected.parquet.",
+)
+
+
+def checking(command: Command) -> Command:
+    """POINTS, --basis, --set and --threads."""
+    return click.argument("points", nargs=-1, required=True)(basis(overrides(_threads(command))))
 
 
 def projecting(command: Command) -> Command:
-    """POINTS, --basis, --set and --threads."""
-    return click.argument("points", nargs=-1, required=True)(basis(overrides(_threads(command))))
+    """Those, and --skip-invalid."""
+    return checking(_skip_invalid(command))

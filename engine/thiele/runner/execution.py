@@ -5,19 +5,22 @@ import time
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
+from functools import partial
 from pathlib import Path
 from typing import Any, Protocol, Self, TypedDict, TypeVar
 
 from thiele.basis.load import BasisLike, load_basis
 from thiele.errors import suggest
-from thiele.modelpoints.faults import Fault, FaultReport
+from thiele.modelpoints.faults import Fault, FaultReport, faulty_rows, reading_faults
 from thiele.modelpoints.source import Chunk
 from thiele.runner.job import Job
 from thiele.runner.manifest import describe_run
+from thiele.runner.rejects import Rejects
 from thiele.runner.store import Store
 from thiele.runner.stream import Progress, in_order, thread_count
 
 Folder = str | os.PathLike[str] | None
+_ADVICE = "Correct them, or run with --skip-invalid (skip_invalid=True) to go on without them."
 
 
 class Options(TypedDict, total=False):
@@ -26,6 +29,7 @@ class Options(TypedDict, total=False):
     overrides: Mapping[str, Any] | None
     threads: int | None
     progress: Progress | None
+    skip_invalid: bool
 
 
 class Outcome(Protocol):
@@ -53,6 +57,7 @@ class Execution(ExitStack):
         self.basis = load_basis(basis, options.get("overrides"))
         self.store = None if out is None else Store(Path(out))
         self.timings = {"prepare": 0.0, "project": 0.0}
+        self.rejects: Rejects | None = None
 
     def __enter__(self) -> Self:
         if self.store:
@@ -61,7 +66,9 @@ class Execution(ExitStack):
 
     def start(self, job: Job, *files: str) -> None:
         """Make ready to project. `files` are those that will be written, besides any RowSink's."""
-        self.job = job
+        self.job, job.source.reports_flaws = job, True
+        if self.options.get("skip_invalid"):
+            self.rejects = Rejects(job.source, self.store)
         if self.store:
             self.store.reserve(*files)
             self._hashes = self.enter_context(ThreadPoolExecutor(1)).submit(job.source.hashes)
@@ -69,23 +76,60 @@ class Execution(ExitStack):
         self.timings["prepare"] = time.perf_counter() - self._started
 
     def stream(self, work: Callable[[Chunk], Done]) -> Iterator[Done]:
-        """Results in input order until the first fault. The rest is read so as to list them all."""
+        """Results in input order until the first fault. The rest is read so as to list them all.
+
+        With `skip_invalid`, a chunk is worked again without its faulty rows.
+        """
         source, started = self.job.source, time.perf_counter()
-        report, progress = FaultReport(source), self.options.get("progress")
-        outcomes = self.enter_context(closing(in_order(work, self.job.chunks(), self.threads)))
-        for chunk, outcome in outcomes:
-            if outcome.faults:
-                report.add(chunk, outcome.faults)
-            elif not report.rows:
+        report, progress, any_valid = FaultReport(source), self.options.get("progress"), False
+        attempts = in_order(partial(self._attempt, work), self.job.chunks(), self.threads)
+        for chunk, (outcome, failures) in self.enter_context(closing(attempts)):
+            if self.rejects:
+                self.rejects.add(chunk, failures)
+            for part, faults in failures if not (self.rejects and (any_valid or outcome)) else ():
+                report.add(part, faults)
+            if outcome is not None and (self.rejects or not report.rows):
+                any_valid = True
                 yield outcome
             if progress:
                 progress(chunk.first + len(chunk.table), source.expected_rows)
-        report.raise_any()
+        if not self.rejects:
+            report.raise_any(_ADVICE if report.rows < chunk.first + len(chunk.table) else "")
+        elif not any_valid:
+            report.raise_any("That is all of them, so there is nothing to go on with.")
         self.timings["project"] += time.perf_counter() - started
+
+    def _attempt(
+        self, work: Callable[[Chunk], Done], chunk: Chunk
+    ) -> tuple[Done | None, list[tuple[Chunk, list[Fault]]]]:
+        """The outcome for a chunk's valid rows, and each set of faults met on the way to it."""
+        chunk = self.without_rejected(chunk)
+        faults, failures = reading_faults(chunk), []
+        while True:
+            if faults:
+                failures.append((chunk, faults))
+                chunk = chunk.without(faulty_rows(faults))
+            if not len(chunk.table):
+                return None, failures
+            outcome = work(chunk)
+            if not (faults := outcome.faults):
+                return outcome, failures
+            if not self.rejects:
+                return None, [*failures, (chunk, faults)]
+
+    def without_rejected(self, chunk: Chunk) -> Chunk:
+        return self.rejects.without_earlier(chunk) if self.rejects else chunk
+
+    def counts(self) -> dict[str, int]:
+        """What a summary says of the rows that are not in its figures."""
+        counts = {"rejected": self.rejects.sink.rows} if self.rejects else {}
+        aside = len(self.job.source.set_aside())
+        return counts | ({"set_aside": aside} if aside else {})
 
     def publish(self, details: Mapping[str, Any]) -> None:
         """Put the drafted files in place, with a manifest that holds these details too."""
         if self.store:
             manifest = describe_run(self.job, self.command, self._hashes.result())
+            manifest["rejected"] = self.counts().get("rejected", 0)
             seconds = self.timings | {"total": time.perf_counter() - self._started}
             self.store.publish(manifest | {**details, "threads": self.threads, "seconds": seconds})

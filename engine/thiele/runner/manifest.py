@@ -27,6 +27,7 @@ def describe_run(job: Job, command: str, point_hashes: Mapping[str, str]) -> dic
         "basis": plain(job.basis.document.data),
         "outputs": list(job.outputs),
         "by": list(job.by),
+        "set_aside": job.source.set_aside(),
     }
 
 

@@ -1,7 +1,6 @@
 """paths.parquet: chosen formulas for every policy at every time."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
@@ -48,18 +47,19 @@ class PathWriter:
     def write(self, execution: Execution) -> RowSink:
         self._job.compile()
         report = FaultReport(self._job.source)
-        for chunk, (table, faults) in in_order(self._project, self._pieces(), execution.threads):
+        pieces = self._pieces(execution)
+        for chunk, (table, faults) in in_order(self._project, pieces, execution.threads):
             report.add(chunk, faults)
             if not report.rows:
                 self._rows.append(table)
         report.raise_any()
         return self._rows
 
-    def _pieces(self) -> Iterator[Chunk]:
-        for chunk in self._job.chunks():
-            for start in range(0, len(chunk.table), _POLICIES_AT_ONCE):
-                piece = chunk.table.slice(start, _POLICIES_AT_ONCE)
-                yield replace(chunk, first=chunk.first + start, table=piece)
+    def _pieces(self, execution: Execution) -> Iterator[Chunk]:
+        for chunk in map(execution.without_rejected, self._job.chunks()):
+            rows = np.arange(len(chunk.table))
+            for start in range(0, len(rows), _POLICIES_AT_ONCE):
+                yield chunk.take(rows[start : start + _POLICIES_AT_ONCE])
 
     def _project(self, chunk: Chunk) -> tuple[pa.Table, list[Fault]]:
         batches, faults = self._job.load(chunk)

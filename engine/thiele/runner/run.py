@@ -31,7 +31,8 @@ def run(
     `points` is a file, a folder, a glob, or a polars, pandas or Arrow table. `outputs` names what
     to compute, `by` the columns to group totals by, and `paths` the formulas to keep for every
     policy and step. With `out`, results are written to that folder and memory does not grow with
-    the portfolio. Bad input raises ThieleError.
+    the portfolio. Bad input raises ThieleError, unless it lies in single rows and `skip_invalid`
+    is true: those are then left out, and listed in `rejected`.
     """
     with Execution("run", basis, out, options) as execution:
         job = Job(points, execution.basis, outputs, by)
@@ -74,7 +75,8 @@ def collect(execution: Execution, chunks: Iterable[ChunkResult]) -> Result:
         if job.by:
             store.append("groups.parquet", tables.groups())
     months, folder = totals.steps * 12 // steps_per_year, store.folder if store else None
-    return Result(policies, tables, tables.summary(), months, execution.timings, folder)
+    summary = tables.summary() | execution.counts()
+    return Result(policies, tables, summary, months, execution.timings, folder)
 
 
 def describe_result(result: Result) -> dict[str, Any]:

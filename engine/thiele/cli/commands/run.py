@@ -16,7 +16,7 @@ from thiele.cli.terminal import measure_rows, progress_bar, show, speed
 @click.option("--outputs", metavar="A,B", help="Compute only these, such as npv,signature.")
 @click.option("--paths", metavar="A,B", help="Keep these formulas for every policy and step.")
 def run(**arguments: Any) -> None:
-    """Project POINTS: a Parquet, CSV or Arrow file, a folder of them, or a glob."""
+    """Project POINTS: a CSV, Excel, Parquet, Arrow or Prophet file, a folder, or a glob."""
     with progress_bar("Projecting") as progress:
         result = thiele.run(**arguments, progress=progress)
     rate = speed(result.policy_months, result.timings["project"])
