@@ -19,6 +19,8 @@ from thiele.reading.hashes import file_hash
 from thiele.tables.table import Table
 
 _SECTIONS = ("terms", "experience", "valuation")
+SIMULATION = "simulation"  # the section that `thiele simulate` reads, and checks
+_OTHERS = ("extend", SIMULATION)
 
 
 @dataclass(frozen=True)
@@ -75,6 +77,7 @@ class _Resolver:
         self.reader = AssumptionReader()
         run_keys = schema.RunSettings.model_fields
         self.shared = {key: value for key, value in document.data.items() if key not in run_keys}
+        self.shared.pop(SIMULATION, None)
         self.run = {key: value for key, value in document.data.items() if key in run_keys}
 
     def basis(self) -> Basis:
@@ -105,6 +108,7 @@ class _Resolver:
     def _own(self, under: KeyPath) -> dict[str, Any]:
         """A product's own keys. Those for the whole run may come along with an `extend`."""
         own = dict(self.run["products"][under[1]]) if under else {}
+        own.pop(SIMULATION, None)
         for key in own.keys() & schema.RunSettings.model_fields:
             if own.pop(key) != self.run.get(key) and key != "step":
                 raise ThieleError(
@@ -130,7 +134,7 @@ class _Resolver:
             section, _, name = ".".join(key).rpartition(".")
             elsewhere = sorted(other for other in known if other.rpartition(".")[2] == name)
             nearby = [n for s, _, n in (other.rpartition(".") for other in known) if s == section]
-            nearby += [] if section else [*fixed, *schema.RunSettings.model_fields, "extend"]
+            nearby += [] if section else [*fixed, *schema.RunSettings.model_fields, *_OTHERS]
             hint = f"Did you mean '{elsewhere[0]}'?" if elsewhere else suggest(name, nearby)
             raise ThieleError(f"{place(key)} is not a known key. {hint}")
 
@@ -159,7 +163,7 @@ class _Resolver:
             if isinstance(declaration, Assumption):
                 tables[key] = self.reader.read(given, declaration, place)
             elif isinstance(declaration, Choice):
-                choices[key] = _choose(given, declaration, place)
+                choices[key] = choose(given, declaration, place)
         if settings.valuation_date:
             # A valuation late in a month starts the run with the next one.
             start = settings.valuation_date.replace(day=1)
@@ -175,7 +179,7 @@ def basis_keys(product: type[Product]) -> dict[str, BasisKey]:
     return keys | {f"valuation.{each.name}": each for each in on_experience}
 
 
-def _choose(given: Any, choice: Choice, place: str) -> str | bool:
+def choose(given: Any, choice: Choice, place: str) -> str | bool:
     for option in choice.options:
         if isinstance(given, type(option)) and given == option:
             return option

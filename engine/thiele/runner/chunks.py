@@ -1,5 +1,6 @@
 """The results of one chunk: its rows of policies.parquet, and its share of the totals."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -10,11 +11,13 @@ from thiele.language.outputs import Measure
 from thiele.modelpoints.faults import Fault
 from thiele.modelpoints.groups import Groups
 from thiele.modelpoints.source import Chunk
-from thiele.reading.cells import text_array, to_arrow
+from thiele.reading.cells import Mask, text_array, to_arrow
 from thiele.runner.job import Job
 from thiele.runner.line import Batch
 from thiele.runner.totals import Totals
 from thiele.tables.table import Floats
+
+Projected = list[tuple[Batch, Projection]]
 
 
 @dataclass
@@ -27,55 +30,64 @@ class ChunkResult:
 
 
 def project_chunk(job: Job, chunk: Chunk) -> ChunkResult:
-    batches, faults = job.load(chunk)
+    batches, invalid = job.load(chunk)
     groups = job.groups(chunk)
-    projected = []
+    projected, failed = project_batches(batches, groups)
+    faults = invalid + failed
+    return ChunkResult(faults) if faults else gather(job, chunk, groups, projected)
+
+
+def project_batches(batches: Iterable[Batch], groups: Groups) -> tuple[Projected, list[Fault]]:
+    projected, faults = [], []
     for batch in batches:
         projection, found = batch.project(groups.numbers)
         projected.append((batch, projection))
         faults += found
-    return ChunkResult(faults) if faults else gather(job, chunk, groups, projected)
+    return projected, faults
 
 
-def gather(
-    job: Job, chunk: Chunk, groups: Groups, projected: list[tuple[Batch, Projection]]
-) -> ChunkResult:
-    size, totals = len(chunk.table), Totals()
+def gather(job: Job, chunk: Chunk, groups: Groups, projected: Projected) -> ChunkResult:
+    size = len(chunk.table)
     columns = {"policy_id": chunk.table["policy_id"], **groups.columns}
-    sums = {"model_points": _sum_by_group(None, groups, size)}
     for name, measure in job.measures.items():
-        values, nullable = _measure(name, size, projected)
-        null = values == np.inf if nullable else None
-        if null is not None:
-            values[null] = 0.0
-        columns[name] = _column(measure, values, null)
+        columns[name] = measure_column(measure, *_measure(name, size, projected))
+    policies = pa.Table.from_arrays(list(columns.values()), list(columns))
+    return ChunkResult([], add_up(job, size, groups, projected), policies)
+
+
+def add_up(job: Job, size: int, groups: Groups, projected: Projected) -> Totals:
+    """The totals of a chunk of `size` rows."""
+    totals, sums = Totals(), {"model_points": _sum_by_group(None, groups, size)}
+    for name, measure in job.measures.items():
         if measure.additive:
-            sums[name] = _sum_by_group(values, groups, size)
+            sums[name] = _sum_by_group(_measure(name, size, projected)[0], groups, size)
     totals.add_sums(groups.keys, sums)
     for batch, projection in projected:
         totals.add_cashflows(groups.keys, batch.line.program.totals, projection.totals)
         totals.steps += int(projection.steps.sum(dtype=np.int64))
-    return ChunkResult([], totals, pa.Table.from_arrays(list(columns.values()), list(columns)))
+    return totals
 
 
-def _measure(
-    name: str, size: int, projected: list[tuple[Batch, Projection]]
-) -> tuple[Floats, bool]:
-    """A measure for every row, and whether it may be infinite, which stands for null."""
+def _measure(name: str, size: int, projected: Projected) -> tuple[Floats, Mask | None]:
+    """A measure for every row, and where it is null. The kernel gives infinity for that."""
     parts = [
         (batch.rows, projection.measures[program.measures.index(name)], name in program.nullable)
         for batch, projection in projected
         if name in (program := batch.line.program).measures
     ]
     if len(parts) == 1 and len(parts[0][1]) == size:
-        return parts[0][1:]
-    values = np.full(size, np.inf)
-    for rows, part, _ in parts:
-        values[rows] = part
-    return values, True
+        _, values, nullable = parts[0]
+        if not nullable:
+            return values, None
+    else:
+        values = np.full(size, np.inf)
+        for rows, part, _ in parts:
+            values[rows] = part
+    null = values == np.inf
+    return np.where(null, 0.0, values), null
 
 
-def _column(measure: Measure, values: Floats, null: np.typing.NDArray[np.bool_] | None) -> pa.Array:
+def measure_column(measure: Measure, values: Floats, null: Mask | None) -> pa.Array:
     if not measure.labels:
         return to_arrow(values, null)
     return pa.DictionaryArray.from_arrays(

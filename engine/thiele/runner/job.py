@@ -1,7 +1,7 @@
 """Model points matched with a basis: everything that is settled before the first chunk."""
 
 import copy
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 
 import numpy as np
 import pyarrow as pa
@@ -11,7 +11,7 @@ from thiele.errors import ThieleError, listing, suggest
 from thiele.language.inputs import Column
 from thiele.language.outputs import Measure, Output
 from thiele.language.product import outputs_of
-from thiele.language.scope import TextKey
+from thiele.language.scope import Setup, TextKey
 from thiele.modelpoints.columns import ColumnReader
 from thiele.modelpoints.faults import Fault, Rows
 from thiele.modelpoints.groups import Groups, find_groups
@@ -32,18 +32,21 @@ def as_names(names: Names) -> list[str]:
 
 
 class Job:
+    """`supplied` names columns that the model points need not have: an analysis fills them in."""
+
     def __init__(
-        self, points: Points, basis: Basis, outputs: Names = None, by: Names = None
+        self,
+        points: Points | PointSource,
+        basis: Basis,
+        outputs: Names = None,
+        by: Names = None,
+        supplied: Collection[str] = (),
     ) -> None:
-        self.basis = basis
-        self.source = PointSource(points, basis.settings)
+        self.basis, self.supplied = basis, supplied
+        is_open = isinstance(points, PointSource)
+        self.source: PointSource = points if is_open else PointSource(points, basis.settings)
         self.outputs = _choose_outputs(basis, outputs)
-        self.lines = {
-            label: Line(
-                setup, self.source, basis.settings.codes, self._own(outputs_of(setup.product))
-            )
-            for label, setup in basis.setups.items()
-        }
+        self.lines = {label: self.line(setup) for label, setup in basis.setups.items()}
         self.by = {name: self._reader(name) for name in as_names(by)}
         for name in self.by.keys() & {"t", *self.outputs}:
             raise ThieleError(
@@ -64,8 +67,12 @@ class Job:
     def totals(self) -> list[str]:
         return [name for name, each in self.outputs.items() if not isinstance(each, Measure)]
 
-    def _own(self, outputs: Mapping[str, Output]) -> dict[str, Output]:
-        return {name: outputs[name] for name in self.outputs if name in outputs}
+    def line(self, setup: Setup, outputs: Mapping[str, Output] | None = None) -> Line:
+        """A product made ready for these model points, by default with the job's outputs."""
+        if outputs is None:
+            offered = outputs_of(setup.product)
+            outputs = {name: offered[name] for name in self.outputs if name in offered}
+        return Line(setup, self.source, self.basis.settings.codes, outputs, (), self.supplied)
 
     def _reader(self, name: str) -> ColumnReader | None:
         for line in self.lines.values():
@@ -101,6 +108,8 @@ class Job:
         for line in self.lines.values():
             columns: dict[str, Column] = line.setup.columns
             wanted |= {name: columns[name].doc or "read by the product" for name in line.columns}
+        for name in self.supplied:
+            wanted.pop(name, None)
         return dict.fromkeys(self.by, "to group by") | wanted
 
     def with_lines(self, lines: dict[str, Line]) -> "Job":
@@ -155,6 +164,12 @@ class Job:
 
         unknown = np.flatnonzero(chosen < 0)
         return split, [Fault("product", unknown, explain)] if len(unknown) else []
+
+
+def offered_among(basis: Basis, names: Sequence[str]) -> list[str]:
+    """Those of these outputs that some product of the basis has."""
+    offered = _choose_outputs(basis, None)
+    return [name for name in names if name in offered]
 
 
 def _choose_outputs(basis: Basis, wanted: Names) -> dict[str, Output]:

@@ -1,6 +1,7 @@
 """One product of a basis, compiled and ready for its rows."""
 
-from collections.abc import Mapping, Sequence
+import copy
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -23,6 +24,8 @@ from thiele.tables.table import Floats, Key
 
 
 class Line:
+    """`supplied` names columns that are not read: an analysis fills them in itself."""
+
     def __init__(
         self,
         setup: Setup,
@@ -30,9 +33,12 @@ class Line:
         codes: Mapping[str, Mapping[str, Any]],
         outputs: Mapping[str, Output],
         paths: Sequence[str] = (),
+        supplied: Collection[str] = (),
     ) -> None:
-        self.setup, self.request = setup, Request(outputs, paths)
-        self.present = frozenset(name for name in setup.columns if source.has(name))
+        self.setup, self.request, self.supplied = setup, Request(outputs, paths), supplied
+        self.present = frozenset(
+            name for name in setup.columns if name in supplied or source.has(name)
+        )
         self.program = compile_product(setup, self.present, self.request)
         self.texts: dict[str, int] = {}
         self.bound = self.program.bind(setup, self.texts)
@@ -44,12 +50,20 @@ class Line:
         ]
         self.columns = list(dict.fromkeys(self.program.columns + traced))
 
+    def on(self, setup: Setup) -> "Line":
+        """The same kernel with the numbers of another basis, which must have the same shape."""
+        other = copy.copy(self)
+        vars(other).pop("audit", None)
+        other.setup, other.bound = setup, self.program.bind(setup, self.texts)
+        return other
+
     def load(self, table: pa.Table, rows: Rows | None = None) -> tuple["Batch | None", list[Fault]]:
         """The valid ones among these rows of a chunk (None for all), and the faults of the rest."""
         columns = np.empty((len(self.columns), len(table)))
         faults = [
             fault
             for name, into in zip(self.columns, columns, strict=True)
+            if name not in self.supplied
             for fault in self.readers[name].read(table[name], into)
         ]
         if rows is not None:
@@ -58,13 +72,13 @@ class Line:
         if faults:
             invalid = np.concatenate([fault.rows for fault in faults])
             rows = np.setdiff1d(np.arange(len(table)) if rows is None else rows, invalid)
-        columns = columns[: len(self.program.columns)]
         if rows is None:
             return Batch(self, table, slice(None), columns), faults
         return Batch(self, table, rows, columns.take(rows, axis=1)) if len(rows) else None, faults
 
     def point(self, table: pa.Table, row: int) -> dict[str, Key]:
-        return {name: self.readers[name].value(table[name], row) for name in self.columns}
+        read = [name for name in self.columns if name not in self.supplied]
+        return {name: self.readers[name].value(table[name], row) for name in read}
 
     @cached_property
     def audit(self) -> BoundProgram:
@@ -119,7 +133,16 @@ class Batch:
     line: Line
     table: pa.Table
     rows: Rows | slice
-    columns: Floats
+    columns: Floats  # a row for each of `line.columns`; the kernel's come first
+
+    def column(self, name: str) -> Floats:
+        """One column's numbers, which may be written to."""
+        return self.columns[self.line.columns.index(name), :]
+
+    def take(self, positions: Rows) -> "Batch":
+        """These policies of the batch, as a copy. One may be taken more than once."""
+        rows = positions if isinstance(self.rows, slice) else self.rows[positions]
+        return replace(self, rows=rows, columns=self.columns.take(positions, axis=1))
 
     def project(self, groups: Ints | None = None) -> tuple[Projection, list[Fault]]:
         """`groups` has an entry for every row of the chunk."""
@@ -150,7 +173,16 @@ class Batch:
             raise ThieleError("The portfolio's totals overflow. Check the size of the amounts.")
         codes, rows = fault_codes(causes[failed]), np.arange(len(self.table))[self.rows][failed]
 
-        def explain(row: int) -> str:
-            return line.diagnose(line.point(self.table, row))
+        supplied = {
+            name: self.column(name)[failed] for name in line.supplied if name in line.columns
+        }
 
-        return [Fault((line, code), rows[codes == code], explain) for code in np.unique(codes)]
+        def explain(row: int) -> str:
+            first = int(np.argmax(rows == row))
+            given = {name: float(values[first]) for name, values in supplied.items()}
+            return line.diagnose(line.point(self.table, row) | given)
+
+        return [
+            Fault((line, code), np.unique(rows[codes == code]), explain)
+            for code in np.unique(codes)
+        ]

@@ -11,7 +11,7 @@ import pyarrow as pa
 from pyarrow import parquet
 
 from thiele.errors import ThieleError
-from thiele.reading.cells import to_arrow
+from thiele.reading.cells import text_array, to_arrow
 from thiele.runner.measures import group_measures
 from thiele.runner.store import Store, run_id_of
 from thiele.runner.totals import Totals
@@ -31,6 +31,18 @@ def to_polars(table: pa.Table) -> "pl.DataFrame":
         return column.cast(pl.String) if column.dtype == pl.Categorical else column
 
     return pl.DataFrame([series(name) for name in table.column_names])
+
+
+def small_table(columns: Mapping[str, Sequence[Any]]) -> pa.Table:
+    """Lists of text or of numbers as a table. None is null."""
+
+    def array(cells: Sequence[Any]) -> pa.Array:
+        if any(isinstance(cell, str) for cell in cells):
+            return text_array(list(cells))
+        numbers = np.array([0.0 if cell is None else cell for cell in cells])
+        return to_arrow(numbers, np.array([cell is None for cell in cells], np.bool_))
+
+    return pa.Table.from_arrays([array(cells) for cells in columns.values()], list(columns))
 
 
 class RowSink:
@@ -93,11 +105,10 @@ class TotalTables:
 
     def groups(self) -> pa.Table:
         measures = group_measures(self._sums, self._cashflows, self._steps_per_year)
-        kinds = {"model_points": pa.int64(), "irr_status": pa.string()}
-        columns = {
-            name: pa.array(each, kinds.get(name, pa.float64())) for name, each in measures.items()
-        }
-        return pa.table(self._keys | columns)
+        table = small_table(measures)
+        for position, (name, keys) in enumerate(self._keys.items()):
+            table = table.add_column(position, name, keys)
+        return table
 
     def summary(self) -> dict[str, Any]:
         sums, cashflows = (

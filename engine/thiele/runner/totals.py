@@ -35,19 +35,27 @@ class Totals:
             self.add_cashflows(keys, [name], values[:, :, None])
         self.steps += other.steps
 
+    @property
+    def times(self) -> int:
+        """The rows of each group's cash flows: one for time 0, and one for each step."""
+        return max((each.shape[1] for each in self.cashflows.values()), default=1)
+
     def in_order(
         self, names: Sequence[str]
     ) -> tuple[list[GroupKey], dict[str, Floats], dict[str, Floats]]:
         """The sorted groups, their sums, and the named cash flows over a common span."""
         keys = sorted(self.groups, key=sort_key)
         order = [self.groups[key] for key in keys]
-        shape = (len(keys), max((each.shape[1] for each in self.cashflows.values()), default=1))
+        shape = (len(keys), self.times)
         nothing = np.zeros((0, 0))
         return (
             keys,
             {name: _grown(values, shape[:1])[order] for name, values in self.sums.items()},
             {name: _grown(self.cashflows.get(name, nothing), shape)[order] for name in names},
         )
+
+    def extend_to(self, times: int) -> None:
+        self.cashflows = {name: _grown(each, (0, times)) for name, each in self.cashflows.items()}
 
     def _rows(self, keys: Sequence[GroupKey]) -> list[int]:
         return [self.groups.setdefault(key, len(self.groups)) for key in keys]

@@ -1,0 +1,1 @@
+"""Many bases through one kernel: shocks, grids, other bases and bridges."""

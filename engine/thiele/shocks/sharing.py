@@ -1,0 +1,117 @@
+"""Several bases brought to one shape, so that one kernel serves them all.
+
+A kernel depends on which assumptions are given and on their keys, but not on their values. An
+omitted assumption can be written out as its default, and a table repeated along a further key,
+without changing a result, unless a formula asks what the basis gave. Bases that differ in such an
+assumption, in a choice or in the product keep a kernel of their own.
+"""
+
+import copy
+from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import replace
+from typing import Any
+
+from thiele.basis.load import basis_keys
+from thiele.errors import ThieleError
+from thiele.language.inputs import Assumption, Choice
+from thiele.language.product import Product, declared, outputs_of
+from thiele.language.scope import Setup
+from thiele.runner.job import Job
+from thiele.runner.line import Line
+from thiele.shocks.shock import Setups, table_in
+from thiele.tables.combine import common_axes, spread
+from thiele.tables.table import Table
+
+
+def share_kernels(job: Job, bases: Sequence[Setups]) -> list[Job]:
+    """A job for each basis, on the same model points and with as few kernels as can be."""
+    for basis in bases:
+        offered = {name for setup in basis.values() for name in outputs_of(setup.product)}
+        for name in job.outputs.keys() - offered:
+            source = next(iter(basis.values())).source
+            raise ThieleError(f"{source}: its product has no output {name} to compare. Add it.")
+    lines = {label: _lines(job, [basis[label] for basis in bases]) for label in job.lines}
+    return [
+        job.with_lines({label: own[number] for label, own in lines.items()})
+        for number in range(len(bases))
+    ]
+
+
+def _lines(job: Job, setups: list[Setup]) -> list[Line]:
+    shapes = {_shape(setup): setup for setup in setups}
+    if len(shapes) > 1:
+        asked = {key for setup in shapes.values() for key in _shapes_asked_for(job, setup)}
+        for key in sorted({key for setup in setups for key in setup.tables} - asked):
+            setups = _widened(setups, key)
+    first: dict[Hashable, Line] = {}
+    lines = []
+    for setup in setups:
+        twin = first.get(_shape(setup))
+        lines.append(twin.on(setup) if twin else first.setdefault(_shape(setup), job.line(setup)))
+    return lines
+
+
+def _shape(setup: Setup) -> Hashable:
+    keys = basis_keys(setup.product)
+    choices = [setup.choices.get(k, c.default) for k, c in keys.items() if isinstance(c, Choice)]
+    tables = [(key, _keys(setup.tables[key])) for key in sorted(setup.tables)]
+    return setup.product, tuple(choices), tuple(tables)
+
+
+def _keys(table: Table) -> Hashable:
+    return tuple((axis.name, axis.kind) for axis in table.axes)
+
+
+def _widened(setups: list[Setup], key: str) -> list[Setup]:
+    """The setups with one assumption given in each, on the same keys. Else, as they were."""
+    if len({key in setup.tables and _keys(setup.tables[key]) for setup in setups}) == 1:
+        return setups
+    tables = []
+    for setup in setups:
+        assumption = basis_keys(setup.product).get(key)
+        table = table_in(setup, key, assumption) if isinstance(assumption, Assumption) else None
+        if table is None:
+            return setups
+        tables.append(table)
+    try:
+        every = common_axes(tables)
+    except ThieleError:  # a key is text in one and a number in another
+        return setups
+    widened = []
+    for setup, table in zip(setups, tables, strict=True):
+        axes = tuple(table.axis(axis.name) or axis for axis in every)
+        borrowed = [other.source for other in tables if set(other.keys) - set(table.keys)]
+        source = f"{table.source}, on the keys of {borrowed[0]}" if borrowed else table.source
+        wide = replace(table, source=source, axes=axes, values=spread(table, axes))
+        widened.append(replace(setup, tables={**setup.tables, key: wide}))
+    return widened
+
+
+def _shapes_asked_for(job: Job, setup: Setup) -> Iterable[str]:
+    """The keys of which a formula reads `given`, `keys` or `last`, found by tracing it."""
+    asked: set[str] = set()
+
+    class Watched:
+        def __init__(self, rates: Any, key: str) -> None:
+            self._rates, self._watched = rates, key
+
+        def __call__(self, *arguments: Any, **keys: Any) -> Any:
+            return self._rates(*arguments, **keys)
+
+        def __getattr__(self, name: str) -> Any:
+            asked.add(self._watched)
+            return getattr(self._rates, name)
+
+    def watching(assumption: Assumption) -> Assumption:
+        def read(self: Assumption, product: Product | None, owner: type) -> Any:
+            if product is None:
+                return self
+            return Watched(assumption.__get__(product, owner), product._scope.key_of(self))
+
+        twin = copy.copy(assumption)
+        twin.__class__ = type("Watching", (type(assumption),), {"__get__": read})
+        return twin
+
+    members = {name: watching(each) for name, each in declared(setup.product, Assumption).items()}
+    job.line(replace(setup, product=type(setup.product.__name__, (setup.product,), members)))
+    return asked
