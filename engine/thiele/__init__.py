@@ -19,11 +19,13 @@ if TYPE_CHECKING:
     from thiele.language.outputs import Measure as Measure
     from thiele.language.product import Product as Product
     from thiele.language.views import Restart as Restart
+    from thiele.pricing.price import price as price
     from thiele.products.profit_test import ProfitTest as ProfitTest
     from thiele.runner.evaluate import evaluate as evaluate
     from thiele.runner.generate import generate as generate
     from thiele.runner.run import check as check
     from thiele.runner.run import run as run
+    from thiele.shocks.sensitivities import sensitivities as sensitivities
     from thiele.starter import init as init
 
 __version__ = "0.1.0"
@@ -46,14 +48,18 @@ _HOMES = {
     "generate": "runner.generate",
     "init": "starter",
     "load_basis": "basis.load",
+    "price": "pricing.price",
     "rule": "language.formula",
     "run": "runner.run",
+    "sensitivities": "shocks.sensitivities",
     "table": "basis.policy_rates",
 }
-__all__ = list(_HOMES)
+__all__ = [*_HOMES, "contingencies"]
 
 
 def __getattr__(name: str) -> Any:
+    if name == "contingencies":
+        return import_module(f"thiele.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module 'thiele' has no attribute '{name}'")
     return getattr(import_module(f"thiele.{_HOMES[name]}"), name)

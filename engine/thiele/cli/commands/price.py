@@ -1,0 +1,76 @@
+"""`thiele price`."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import click
+
+import thiele
+from thiele.cli import options
+from thiele.cli.terminal import figure, measure_rows, progress_bar, show, show_table
+
+_MOST_RATES_SHOWN = 60
+
+
+def _grid(_context: click.Context, _option: click.Parameter, given: tuple[str, ...]) -> Any:
+    pairs = [each.partition("=") for each in given]
+    grid = {name.strip(): values for name, _, values in pairs if values.strip()}
+    if len(grid) < len(pairs):
+        raise click.BadParameter("write COLUMN=VALUES once for each column: issue_age=20:60:5.")
+    return grid
+
+
+@click.command()
+@options.projecting
+@options.out
+@click.option(
+    "--solve",
+    required=True,
+    metavar="NAME",
+    help="A column, such as premium, or a basis key, such as terms.credited_spread.",
+)
+@click.option("--target", required=True, metavar="MEASURE=X", help="margin=0.05, npv=0, irr=0.12")
+@click.option("--shocks", metavar="FILE", help="Solve a basis key for the worst of these.")
+@click.option(
+    "--grid",
+    multiple=True,
+    metavar="COLUMN=VALUES",
+    callback=_grid,
+    help="In place of POINTS, a rate table over values such as 10,20 or 20:60:5.",
+)
+@options.by
+@click.option("--outputs", metavar="A,B", help="Compute only these, such as npv,signature.")
+def price(**arguments: Any) -> None:
+    """Solve a column for each of POINTS, or a basis value for them all, to meet a target."""
+    with progress_bar("Pricing") as progress:
+        result = thiele.price(**arguments, progress=progress)
+    if arguments["grid"] and len(rates := result.rates) <= _MOST_RATES_SHOWN:
+        names = rates.columns[: rates.columns.index("price_status")]
+        rows = rates.select(names).iter_rows()
+        show_table(names, ([_cell(cell) for cell in row] for row in rows))
+    totals = list(measure_rows(result.summary))
+    show([totals[0], *_outcome_rows(result.summary), *totals[1:], ("Results", str(result.out))])
+
+
+# A rate table has no model points.
+next(each for each in price.params if each.name == "points").required = False
+
+
+def _cell(cell: Any) -> str:
+    return figure(cell, ",.4f") if isinstance(cell, float | None) else str(cell)
+
+
+def _outcome_rows(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    yield "Target", summary["target"]
+    if "value" in summary:
+        yield "Solution", f"{summary['solve']} = {summary['value']:.9g}"
+        if "worst_scenario" in summary:
+            yield "Worst case", f"{summary['worst_scenario']} (the figures below are for the base)"
+        return
+    yield "Solved", f"{summary['solved']:,}"
+    yield (
+        "No solution",
+        f"{summary['unsolved']:,}" + ", left out of the totals" * bool(summary["unsolved"]),
+    )
+    for reason, count in summary["reasons"].items():
+        yield "", f"{count:,}: {reason}"

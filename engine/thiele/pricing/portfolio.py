@@ -1,0 +1,90 @@
+"""One basis value solved for the whole portfolio, on the worst of its scenarios."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from thiele.basis.assumptions import AssumptionReader
+from thiele.errors import ThieleError
+from thiele.modelpoints.source import PointSource
+from thiele.pricing.target import Target
+from thiele.pricing.unknown import BasisValue
+from thiele.runner.execution import Execution
+from thiele.runner.job import Job, Names, offered_among
+from thiele.runner.result import TotalTables
+from thiele.shocks.bases import Bases
+from thiele.shocks.files import BASE
+from thiele.shocks.projection import project_scenarios, reading_for_all, tabulate
+from thiele.shocks.sensitivities import USUAL_OUTPUTS
+from thiele.shocks.sharing import share_kernels
+from thiele.shocks.shock import Shock, apply_shocks
+
+
+@dataclass(frozen=True)
+class Solution:
+    """The value, each scenario's totals at it, and the scenario that just meets the target."""
+
+    value: float
+    scenarios: dict[str, TotalTables]
+    worst: str
+
+
+class PortfolioSearch:
+    """Each trial value costs one pass over the model points, for all the scenarios together."""
+
+    def __init__(
+        self, source: PointSource, bases: Bases, unknown: BasisValue, target: Target, by: Names
+    ) -> None:
+        self._bases, self._unknown, self._target = bases, unknown, target
+        if target.measure == "irr" and unknown.key[-1] == "discount_rate":
+            raise ThieleError("The IRR does not depend on discount_rate. Solve another value.")
+        basis = bases.recorded(bases.resolve(unknown.shock(unknown.start))[BASE])
+        self._job = Job(source, basis, offered_among(basis, USUAL_OUTPUTS), by)
+        jobs = self._jobs(unknown.start, target.shocks)
+        self.reader = reading_for_all(jobs[BASE], jobs.values())
+
+    def solve(self, execution: Execution) -> Solution:
+        gaps: dict[float, dict[str, tuple[float, float]]] = {}
+
+        def worst(value: float) -> str:
+            return min(gaps[value], key=lambda name: gaps[value][name][0])
+
+        def gap(value: float) -> tuple[float, float]:
+            totals = self._totals(execution, value, self._target.shocks)
+            gaps[value] = {name: self._gap(each) for name, each in totals.items()}
+            return gaps[value][worst(value)]
+
+        value = self._unknown.solve(gap, self._target)
+        solution = Solution(value, self._totals(execution, value, []), worst(value))
+        self._check_irr(solution)
+        return solution
+
+    def _jobs(self, value: float, last: list[Shock]) -> dict[str, Job]:
+        scenarios = self._bases.resolve(self._unknown.shock(value))
+        bases = [apply_shocks(each, last, AssumptionReader()) for each in scenarios.values()]
+        return dict(zip(scenarios, share_kernels(self._job, bases), strict=True))
+
+    def _totals(
+        self, execution: Execution, value: float, last: list[Shock]
+    ) -> dict[str, TotalTables]:
+        jobs = self._jobs(value, last)
+        for job in jobs.values():
+            job.compile()
+        return tabulate(self._job, execution.stream(partial(project_scenarios, jobs)))
+
+    def _gap(self, totals: TotalTables) -> tuple[float, float]:
+        summary = totals.summary()
+        gap, size = self._target.gap(summary["npv"], np.float64(summary.get("pv_premiums", 0)))
+        return float(gap), float(size)
+
+    def _check_irr(self, solution: Solution) -> None:
+        if self._target.measure != "irr":
+            return
+        irr = solution.scenarios[solution.worst].summary()["irr"]
+        if irr is None or abs(irr - self._target.value) > 1e-6:
+            raise ThieleError(
+                f"{self._unknown.name} = {solution.value:.6g} makes the NPV nothing at the target "
+                f"rate, but the IRR there is {'none' if irr is None else format(irr, '.2%')}: this "
+                "signature has no one yield. Give a target for npv or margin."
+            )
