@@ -55,6 +55,7 @@ def gather(job: Job, chunk: Chunk, groups: Groups, projected: Projected) -> Chun
     return ChunkResult([], add_up(job, size, groups, projected), policies)
 
 
+@np.errstate(over="ignore", invalid="ignore")  # TotalTables refuses a total that overflows
 def add_up(job: Job, size: int, groups: Groups, projected: Projected) -> Totals:
     """The totals of a chunk of `size` rows."""
     totals, sums = Totals(), {"model_points": _sum_by_group(None, groups, size)}

@@ -57,6 +57,7 @@ class Line:
         other.setup, other.bound = setup, self.program.bind(setup, self.texts)
         return other
 
+    @np.errstate(over="ignore")
     def load(self, table: pa.Table, rows: Rows | None = None) -> tuple["Batch | None", list[Fault]]:
         """The valid ones among these rows of a chunk (None for all), and the faults of the rest."""
         columns = np.empty((len(self.columns), len(table)))

@@ -26,11 +26,7 @@ def to_polars(table: pa.Table) -> "pl.DataFrame":
     """Column by column, as polars' own converter uses threads that hang in a forked process."""
     import polars as pl
 
-    def series(name: str) -> pl.Series:
-        column = pl.Series(name, table[name])
-        return column.cast(pl.String) if column.dtype == pl.Categorical else column
-
-    return pl.DataFrame([series(name) for name in table.column_names])
+    return pl.DataFrame([pl.Series(name, table[name]) for name in table.column_names])
 
 
 def small_table(columns: Mapping[str, Sequence[Any]]) -> pa.Table:
@@ -89,6 +85,10 @@ class TotalTables:
         self, totals: Totals, names: Sequence[str], by: pa.Schema, steps_per_year: int
     ) -> None:
         keys, self._sums, self._cashflows = totals.in_order(names)
+        with np.errstate(over="ignore", invalid="ignore"):
+            wholes = [each.sum() for each in (*self._sums.values(), *self._cashflows.values())]
+        if not np.isfinite(wholes).all():
+            raise ThieleError("The portfolio's totals overflow. Check the size of the amounts.")
         self._steps_per_year = steps_per_year
         self._keys = {
             each.name: pa.array([key[number] for key in keys], each.type)

@@ -60,6 +60,7 @@ class Totals:
     def _rows(self, keys: Sequence[GroupKey]) -> list[int]:
         return [self.groups.setdefault(key, len(self.groups)) for key in keys]
 
+    @np.errstate(over="ignore", invalid="ignore")
     def _added(self, total: Floats | None, rows: list[int], values: Floats) -> Floats:
         total = np.zeros((0,) * values.ndim) if total is None else total
         total = _grown(total, (len(self.groups), *values.shape[1:]))

@@ -101,9 +101,10 @@ def _moved(table: Table, assumption: Assumption, shock: Shock) -> Table:
         return adjust(table, assumption, place, **{shock.operation: shock.value})
     by_year = Table.series(shock.place, "policy_year", 1, shock.value)
     axes = common_axes([by_year, table])
-    amounts = spread(by_year, axes[:1])
-    years = [
-        adjust(Table(table.source, axes[1:], year), assumption, place, **{shock.operation: amount})
-        for year, amount in zip(spread(table, axes), amounts, strict=True)
-    ]
-    return Table(table.source, axes, np.stack([year.values for year in years]))
+    wide, years = Table(table.source, axes, spread(table, axes)), []
+    for year, amount in enumerate(spread(by_year, axes[:1])):
+        alone = np.full_like(wide.values, np.nan)
+        alone[year] = wide.values[year]
+        moved = adjust(wide.with_values(alone), assumption, place, **{shock.operation: amount})
+        years.append(moved.values[year])
+    return wide.with_values(np.stack(years))
