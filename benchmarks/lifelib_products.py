@@ -119,6 +119,7 @@ class CashValue(LifelibModel):
     outputs = {
         "in_force": Balance("on_the_books"),
         "fund": Balance("account_value", weight="on_the_books"),
+        "expenses": Flow("expenses", weight="on_the_books"),
         "cost_of_insurance": Flow("cost_of_insurance", weight="in_force"),
     }
 
@@ -149,12 +150,6 @@ class CashValue(LifelibModel):
 
     def premium_income(self, t: int) -> float:
         return self.premium_credited(t) if self.issued(t) else 0.0
-
-    def commissions(self, t: int) -> float:
-        return self.commission(t) * self.premium_income(t) if self.issued(t) else 0.0
-
-    def expenses(self, t: int) -> float:
-        return super().expenses(t) if self.issued(t) else 0.0
 
     def fund_return(self, t: int) -> float:
         years, volatility = 1 / self.steps_per_year, self.fund_volatility(t)
@@ -187,10 +182,12 @@ class CashValue(LifelibModel):
         return self.invested(t) * (1 + self.fund_return(t) / 2)
 
     def profit(self, t: int) -> float:
-        if not self.issued(t):
-            return 0.0
         loading = self.premium_credited(t) * (self.premium_load(0) - self.commission(t))
-        penalties = self.surviving_lapse_rate(t) * self.surrender_charge(t) * self.paid_on_exit(t)
+        charge = self.surrender_charge(t) if self.issued(t) else 0.0
+        penalties = self.surviving_lapse_rate(t) * charge * self.paid_on_exit(t)
         death_strain = self.death_rate(t) * max(self.sum_assured - self.paid_on_exit(t), 0.0)
-        funded = self.account_value(t) if self.policy_month(t) == 0 else 0.0
+        funded = self.account_value(t) * (self.policy_month(t) == 0)
         return loading + self.charges(t) + penalties - death_strain - self.expenses(t) - funded
+
+    def signature(self, t: int) -> float:
+        return self.on_the_books(t) * self.profit(t)

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from thiele.compiler.graph import Node, Pace, reachable
 from thiele.compiler.loops import Function, Statement, split_loops
 from thiele.compiler.model import Model
+from thiele.compiler.operations import SOURCE
 from thiele.compiler.passes import Pass, plan_passes
 from thiele.compiler.recursion import Direction
 from thiele.native.intrinsics import LANES
@@ -18,8 +19,8 @@ _HEADER = """\
 from math import inf, nan
 
 from thiele.native.intrinsics import (
-    add_across, advance, call_solver, ceil, exact_product, exp, fabs, fetch, floor, log, pointer,
-    power, rint, round_product, search, sqrt, where,
+    add_across, advance, as_flag, call_solver, ceil, exact_product, exp, fabs, fetch, floor, is_set,
+    log, pointer, power, rint, round_product, search, sqrt, where,
 )
 """
 _SHARED = [
@@ -155,11 +156,15 @@ class _Generator:
         before, during = self._statements(this)
         computed = [n for n in this.nodes if n.op != "carry" and n not in this.recalled]
         operands = [arg for node in computed for arg in node.args]
+        for window in (node for node in computed if node.op == "window"):
+            low, high = f"low{window.id}", f"high{window.id}"
+            function.add(f"{low}, {high} = inf, -inf")
+            widen = f"{low}, {high} = min({low}, {{0}}), max({high}, {{0}})"
+            before.append((widen, window.args[1:]))
         self._per_policy(before, operands + [node for _, nodes in during for node in nodes])
-        slow = [node for node in computed if node.lane and node.pace == Pace.SLOW]
-        triggers = {arg for node in slow for arg in node.args if not arg.lane}
-        triggers_in_order = [node for node in this.nodes if node in triggers]
-        function.add(*(f"seen{node.id} = nan" for node in triggers_in_order))
+        sections = _slow_sections(computed)
+        for number, (triggers, _) in enumerate(sections):
+            function.add(*(f"seen{number}_{node.id} = nan" for node in triggers))
         function.add(f"running = {'width' if forward else 0}")
         function.add(f"for t in range({'longest' if forward else 'longest - 1, -1, -1'}):")
         function.depth += 1
@@ -172,11 +177,12 @@ class _Generator:
             function.add(f"while {condition}:", "    running += 1")
         function.add(f"live = min(running, {LANES})")
         function.add(*(function.assignment(n) for n in computed if not n.lane and n.op != "step"))
-        if slow:
-            function.add(f"if {' | '.join(f'(v{n.id} != seen{n.id})' for n in triggers_in_order)}:")
+        for number, (triggers, nodes) in enumerate(sections):
+            seen = {f"seen{number}_{node.id}": f"v{node.id} * 1.0" for node in triggers}
+            function.add(f"if {' | '.join(f'({old} != {new})' for old, new in seen.items())}:")
             function.depth += 1
-            function.add(*(f"seen{node.id} = float(v{node.id})" for node in triggers_in_order))
-            function.add(*split_loops("live" if forward else "width", slow, [], {}))
+            function.add(*(f"{old} = {new}" for old, new in seen.items()))
+            function.add(*split_loops("live" if forward else "width", nodes, [], {}))
             function.depth -= 1
         sums = [k for k, node in enumerate(model.totals) if not node.equals(0)]
         sums = sums if this.writes_results else []
@@ -215,8 +221,9 @@ class _Generator:
                 during.append((f"{own} += {{0}}", node.args))
             elif node.op == "lowest":
                 before.append((f"{own} = inf", []))
-                lower = f"where(({{0}} < {own}) | ({{0}} != {{0}}), {{0}}, {own})"
-                during.append((f"{own} = {lower}", node.args))
+                # Selects alone would become a masked store, which is very slow on AMD.
+                lower, fault = SOURCE["min"].format("{0}", own), SOURCE["taint"].format(0.0, "{0}")
+                during.append((f"{own} = {lower} + {fault}", node.args))
             elif node.args not in self.series:
                 before.append((f"{self._kept(node.args, '0')} = {{0}}", node.args[1:]))
                 during.append((f"{self._kept(node.args, 't + 1')} = {{0}}", node.args[:1]))
@@ -239,3 +246,23 @@ class _Generator:
                 )
                 self.ready.update(results)
             self.ready.add(node)
+
+
+def _slow_sections(computed: list[Node]) -> list[tuple[list[Node], list[Node]]]:
+    """Per-policy work that is redone only when one of its triggers has changed.
+
+    What follows from a window is kept apart, so that a window's moving repeats no yearly look-up.
+    """
+    triggers: dict[Node, set[Node]] = {}
+    windowed: set[Node] = set()
+    for node in (node for node in computed if node.pace == Pace.SLOW):
+        inherited = [triggers.get(arg, set()) for arg in node.args]
+        triggers[node] = set().union(*inherited) if node.lane else {node}
+        if node.op == "window" or not windowed.isdisjoint(node.args):
+            windowed.add(node)
+    sections = []
+    for kind in (False, True):
+        nodes = [node for node in triggers if node.lane and (node in windowed) == kind]
+        watched = set().union(*(triggers[node] for node in nodes))
+        sections += [([node for node in triggers if node in watched], nodes)] if nodes else []
+    return sections

@@ -15,7 +15,7 @@ class Pace(IntEnum):
 
     RUN = 0
     FIXED = 1  # per policy or per block, but not with time
-    SLOW = 2  # now and then, as a policy year does
+    SLOW = 2  # now and then: at the turn of a year, or around a single date
     STEP = 3
 
 
@@ -39,6 +39,7 @@ _SOURCES: dict[str, tuple[Pace, bool, bool]] = {
     "t": (Pace.STEP, False, False),
     "step": (Pace.STEP, False, False),
     "carry": (Pace.STEP, True, True),
+    "window": (Pace.SLOW, False, False),
 }
 REDUCTIONS = frozenset({"total", "lowest", "yield", "yield_status"})
 _COUNTERS = frozenset({"t", "step", "steps", "first_step", "phase"})

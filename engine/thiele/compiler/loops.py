@@ -87,10 +87,10 @@ class Function:
 
     def assignment(self, node: Node) -> str:
         args = [self.name(arg) for arg in node.args]
-        if node.op == "cell":
-            source = "fetch(tables, {} + {})".format(*args)
-        elif node.op == "search":
-            source = "search(tables, {}, {}, {})".format(*args)
+        if node.op in ("cell", "search"):
+            source = f"{'fetch' if node.op == 'cell' else 'search'}(tables, {', '.join(args)})"
+        elif node.op == "window":
+            source = f"min(max({args[0]}, low{node.id} - 1.0), high{node.id} + 1.0)"
         else:
             source = SOURCE[node.op].format(*args)
         return f"{self.name(node)} = {source}"
@@ -110,15 +110,16 @@ class Function:
 
     def _render_loop(self, loop: Loop, shared: set[object]) -> list[str]:
         lines = [
-            f"v{node.id} = {self.cell(node)}" + " != 0.0" * node.is_condition
+            f"v{node.id} = " + (f"is_set({cell})" if node.is_condition else cell)
             for node in loop.operands()
+            if (cell := self.cell(node))
         ]
         stores = []
         for node in loop.nodes:
             given = loop.given.get(node)
             lines.append(f"v{node.id} = {given}" if given else self.assignment(node))
             if node in shared:
-                value = f"where(v{node.id}, 1.0, 0.0)" if node.is_condition else f"v{node.id}"
+                value = f"as_flag(v{node.id})" if node.is_condition else f"v{node.id}"
                 stores.append(f"{self.cell(node)} = {value}")
         lines += stores
         lines += [template.format(*map(self.name, nodes)) for template, nodes in loop.statements]

@@ -1,16 +1,19 @@
-"""Rewrites of a Model: errors that cannot hide, products regrouped, and tables folded."""
+"""Rewrites of a Model: errors that cannot hide, less work at each step, and tables folded."""
 
 import math
+from collections import Counter
 from functools import cache
 
-from thiele.compiler.graph import Graph, Node, Pace, reachable
+from thiele.compiler.graph import Graph, Node, Pace
+from thiele.compiler.hoisting import is_inner, regroup, slow_down_events
 from thiele.compiler.model import Model
-from thiele.compiler.operations import COMPARISONS, ROUNDINGS, SERIAL, SOURCE
+from thiele.compiler.operations import COMPARISONS, SERIAL, SOURCE
 
 
 def optimise(model: Model) -> None:
     _settle_nulls(model)
-    _regroup_products(model)
+    slow_down_events(model)
+    regroup(model)
     _expose_errors(model)
     _fold_tables(model)
 
@@ -39,51 +42,24 @@ def _settle_nulls(model: Model) -> None:
     )
 
 
-def _regroup_products(model: Model) -> None:
-    """In `lives * expense / 12`, work out `expense / 12` outside the inner loop.
-
-    This and fused multiplication move the last bit, so neither touches a value that is rounded or
-    tested at a knife's edge: there the last bit is a cent, or a whole year.
-    """
-    graph = model.graph
-    edges = [
-        node
-        for node in model.nodes()
-        if node.op in {*ROUNDINGS, "mod", "eq"} or (node.op in COMPARISONS and not node.stateful)
-    ]
-    exact = set(reachable(edges, lambda node: node.args if node.op in SOURCE else ()))
-
-    def inner(node: Node) -> bool:
-        return node.lane and node.pace == Pace.STEP
-
-    def regroup(node: Node, args: list[Node]) -> Node:
-        if node in exact:
-            unfused = node.op == "mul" and not node.whole
-            return graph.make("exact_mul", *args) if unfused else graph.remake(node, args)
-        if node.op in ("mul", "div"):
-            product, factor = args if node.op == "div" or inner(args[0]) else args[::-1]
-            if product.op == "mul" and inner(product):
-                state, other = product.args if inner(product.args[0]) else product.args[::-1]
-                if not inner(slower := graph.make(node.op, other, factor)):
-                    return graph.make("mul", state, slower)
-        return graph.remake(node, args)
-
-    model.rewrite(regroup)
-
-
 def _expose_errors(model: Model) -> None:
     """Where Python would raise, give NaN, and let no `if`, `min` or `max` swallow one."""
     graph, make = model.graph, model.graph.make
+
+    def taint(value: Node, source: Node) -> Node:
+        if source.fallible and is_inner(value) and not is_inner(source):
+            return make("add", value, make("taint", 0, source))  # the test is hoisted
+        return make("taint", value, source)
 
     def guard(node: Node, args: list[Node]) -> Node:
         if node.op == "obeying":
             return make("taint", *args)
         if node.op in ("min", "max"):
             safe, other = args[::-1] if args[0].fallible else args
-            return make("taint", make(node.op, safe, other), safe)
+            return taint(make(node.op, safe, other), safe)
         result = graph.remake(node, args)
         if node.op == "select":
-            return make("taint", result, _poison(graph, args[0]))
+            return taint(result, _poison(graph, args[0]))
         if node.op in ("div", "mod") and not (args[1].op == "const" and args[1].value):
             return make("select", make("eq", args[1], 0), graph.fail("division by zero"), result)
         if node.op in ("pow", "exp", "log", "sqrt"):
@@ -119,6 +95,7 @@ def _fold_tables(model: Model) -> None:
     run_step = graph.make("add", graph.node("first_step"), graph.node("step"))
     anchors: dict[Node, Node] = {run_step: run_step}
     costly: set[Node] = set()
+    users = Counter(arg for node in model.nodes() for arg in set(model.inputs(node)))
     indexes: dict[Node, Node] = {run_step: run_step}
 
     def fold(node: Node, args: list[Node]) -> Node:
@@ -128,7 +105,9 @@ def _fold_tables(model: Model) -> None:
             anchors[node], indexes[node] = node, args[1]
         elif anchor is not None and (node.op in SOURCE or node.op == "cell"):
             anchors[node] = anchor
-            if node.op in SERIAL or node.op == "div" or not costly.isdisjoint(node.args):
+            # Plain arithmetic is folded only where that spares a look-up and does not add one.
+            spares = [users[arg] == 1 for arg in node.args if arg in costly]
+            if node.op in SERIAL or node.op == "div" or any(spares):
                 costly.add(node)
                 if not node.is_condition:
                     offset = graph.node("offset", value=("folded", node, anchor))

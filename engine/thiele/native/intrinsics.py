@@ -13,7 +13,7 @@ from numba.extending import intrinsic, register_jitable
 
 LANES = 128  # policies per block: the working set of a step stays in L1
 POINTER = types.CPointer(types.float64)
-_REAL = types.float64
+_REAL, _BITS = types.float64, ir.IntType(64)
 
 
 def _define(signature: Any, emit: Callable[..., Any]) -> Any:
@@ -41,12 +41,14 @@ def _llvm(name: str, arity: int = 1) -> Any:
     return _define(_REAL(*[_REAL] * arity), emit)
 
 
-def _fetch(builder: Any, tables: Any, index: Any) -> Any:
-    return builder.load(builder.gep(tables, [builder.fptosi(index, ir.IntType(64))], inbounds=True))
+def _fetch(builder: Any, cell: Any, offset: Any, index: Any) -> Any:
+    for distance in (offset, index):
+        cell = builder.gep(cell, [builder.fptosi(distance, _BITS)], inbounds=True)
+    return builder.load(cell)
 
 
 def _call_solver(builder: Any, address: Any, *arguments: Any) -> Any:
-    kind = ir.FunctionType(ir.IntType(64), [argument.type for argument in arguments])
+    kind = ir.FunctionType(_BITS, [argument.type for argument in arguments])
     return builder.call(builder.inttoptr(address, kind.as_pointer()), arguments)
 
 
@@ -62,8 +64,17 @@ add_across = _define(
     _REAL(_REAL, _REAL),
     lambda builder, a, b: builder.fadd(a, b, flags=["reassoc", "contract", "nsz"]),
 )
+# A condition waits in the scratch array as all ones or all zeros, ready for a blend.
+as_flag = _define(
+    _REAL(types.boolean),
+    lambda builder, test: builder.bitcast(builder.sext(test, _BITS), ir.DoubleType()),
+)
+is_set = _define(
+    types.boolean(_REAL),
+    lambda builder, flag: builder.icmp_signed("<", builder.bitcast(flag, _BITS), _BITS(0)),
+)
 _fused = _llvm("fma", 3)
-fetch = _define(_REAL(POINTER, _REAL), _fetch)
+fetch = _define(_REAL(POINTER, _REAL, _REAL), _fetch)
 advance = _define(
     POINTER(POINTER, types.int64),
     lambda builder, start, by: builder.gep(start, [by], inbounds=True),
