@@ -9,6 +9,11 @@ from typing import Any
 import click
 
 _SECONDS_BEFORE_A_BAR = 0.5
+_COUNTS = {
+    "model_points": "Model points",
+    "rejected": "Rejected",
+    "set_aside": "Totals and notes set aside",
+}
 _RATIOS = {"margin": "Margin", "irr": "IRR"}
 
 
@@ -78,7 +83,9 @@ def show_measures(
 
 
 def count_rows(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
-    yield "Model points", f"{summary['model_points']:,}"
+    for name, label in _COUNTS.items():
+        if name in summary:
+            yield label, f"{summary[name]:,}"
 
 
 def measure_rows(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:

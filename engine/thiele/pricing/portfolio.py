@@ -9,7 +9,7 @@ from thiele.basis.assumptions import AssumptionReader
 from thiele.errors import ThieleError
 from thiele.modelpoints.source import PointSource
 from thiele.pricing.target import Target
-from thiele.pricing.unknown import BasisValue
+from thiele.pricing.unknown import BasisValue, without_faults
 from thiele.runner.execution import Execution
 from thiele.runner.job import Job, Names, offered_among
 from thiele.runner.result import TotalTables
@@ -71,7 +71,9 @@ class PortfolioSearch:
         jobs = self._jobs(value, last)
         for job in jobs.values():
             job.compile()
-        return tabulate(self._job, execution.stream(partial(project_scenarios, jobs)))
+        work, is_first = partial(project_scenarios, jobs), value == self._unknown.start
+        outcomes = execution.stream(work if is_first else partial(without_faults, work))
+        return tabulate(self._job, outcomes)
 
     def _gap(self, totals: TotalTables) -> tuple[float, float]:
         summary = totals.summary()

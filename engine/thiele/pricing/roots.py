@@ -145,7 +145,7 @@ class _Search:
             closed = ~met & (left <= 1e-15 * np.maximum(np.abs(guess), 1e-6 * self.reach[at]))
             if closed.any():
                 self.attempt(at[closed], guess[closed], _ROUNDING)
-            failed = ~np.isfinite(found)
+            failed = np.isnan(found)
             self.status[at[failed]] = Status.FAILS_NEARBY
             far = np.where(np.sign(found) == np.sign(gap), far, new)
             at, old, old_gap, new, gap, far, width = _kept(

@@ -11,8 +11,10 @@ from thiele.basis.load import Basis, basis_keys
 from thiele.errors import ThieleError, display, suggest
 from thiele.language.inputs import Assumption
 from thiele.language.scope import is_text
+from thiele.modelpoints.source import Chunk
 from thiele.pricing.roots import Positions, Status, find_roots
 from thiele.reading.names import normal_name
+from thiele.runner.execution import Done
 from thiele.shocks.shock import OPERATIONS, Shock, find_key, table_in
 from thiele.tables.table import Floats
 
@@ -36,6 +38,15 @@ def column_to_solve(name: str, basis: Basis) -> str | None:
         kind = "is not an amount that can vary freely for one policy"
         raise ThieleError(f"{_PLACE}: {name} {kind}. Solve one such as premium or sum_assured.")
     return column.name
+
+
+def without_faults(work: Callable[[Chunk], Done], chunk: Chunk) -> Done:
+    """For every trial but the first: a row that fails then is not invalid, the trial value is."""
+    outcome = work(chunk)
+    for fault in outcome.faults:
+        row = int(fault.rows[0])
+        raise ThieleError(f"Policy {chunk.table['policy_id'][row].as_py()}: {fault.explain(row)}")
+    return outcome
 
 
 @dataclass(frozen=True)

@@ -66,6 +66,7 @@ def add_up(job: Job, size: int, groups: Groups, projected: Projected) -> Totals:
     for batch, projection in projected:
         totals.add_cashflows(groups.keys, batch.line.program.totals, projection.totals)
         totals.steps += int(projection.steps.sum(dtype=np.int64))
+        totals.last_step = max(totals.last_step, projection.totals.shape[1] - 1)
     return totals
 
 

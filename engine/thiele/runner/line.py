@@ -50,6 +50,11 @@ class Line:
         ]
         self.columns = list(dict.fromkeys(self.program.columns + traced))
 
+    @property
+    def tables_read(self) -> set[str]:
+        """The keys of the tables in which the formulas look something up."""
+        return {n.value[0] for n in self.program.trace.graph.nodes.values() if n.op == "look_up"}
+
     def on(self, setup: Setup) -> "Line":
         """The same kernel with the numbers of another basis, which must have the same shape."""
         other = copy.copy(self)

@@ -124,7 +124,7 @@ class Result:
     """`policies`, `cashflows` and `groups` are polars frames. `summary` is the portfolio's row."""
 
     _policies: RowSink = field(repr=False)
-    _totals: TotalTables = field(repr=False)
+    totals: TotalTables = field(repr=False)
     summary: Mapping[str, Any]
     policy_months: int
     timings: Mapping[str, float]
@@ -137,11 +137,11 @@ class Result:
 
     @cached_property
     def cashflows(self) -> "pl.DataFrame":
-        return to_polars(self._totals.cashflows())
+        return to_polars(self.totals.cashflows())
 
     @cached_property
     def groups(self) -> "pl.DataFrame":
-        return to_polars(self._totals.groups())
+        return to_polars(self.totals.groups())
 
     @cached_property
     def paths(self) -> "pl.DataFrame":

@@ -14,7 +14,8 @@ class Totals:
         self.groups: dict[GroupKey, int] = {}
         self.sums: dict[str, Floats] = {}  # [group]
         self.cashflows: dict[str, Floats] = {}  # [group, time]
-        self.steps = 0
+        self.steps = 0  # of all the policies together
+        self.last_step = 0  # of the run
 
     def add_sums(self, keys: Sequence[GroupKey], sums: Mapping[str, Floats]) -> None:
         rows = self._rows(keys)
@@ -34,6 +35,7 @@ class Totals:
         for name, values in other.cashflows.items():
             self.add_cashflows(keys, [name], values[:, :, None])
         self.steps += other.steps
+        self.last_step = max(self.last_step, other.last_step)
 
     @property
     def times(self) -> int:

@@ -8,7 +8,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from thiele.basis.document import KeyPath, Text, read_toml, split_key
+from thiele.basis.document import KeyPath, Text, split_key
+from thiele.basis.toml import read_toml
 from thiele.errors import ThieleError, display, suggest
 from thiele.shocks.shock import OPERATIONS, Shock
 

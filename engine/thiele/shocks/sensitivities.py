@@ -150,4 +150,5 @@ def _report(
         {name: each.summary() for name, each in part.items()} for part in (scenarios, path)
     )
     folder = store.folder if store else None
-    return Sensitivities(tables, summaries, steps, summaries[BASE], execution.timings, folder)
+    summary = summaries[BASE] | execution.counts()
+    return Sensitivities(tables, summaries, steps, summary, execution.timings, folder)

@@ -48,8 +48,8 @@ def price(**arguments: Any) -> None:
         names = rates.columns[: rates.columns.index("price_status")]
         rows = rates.select(names).iter_rows()
         show_table(names, ([_cell(cell) for cell in row] for row in rows))
-    totals = list(measure_rows(result.summary))
-    show([totals[0], *_outcome_rows(result.summary), *totals[1:], ("Results", str(result.out))])
+    summary = result.summary
+    show([*_outcome_rows(summary), *measure_rows(summary), ("Results", str(result.out))])
 
 
 # A rate table has no model points.
