@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from thiele.runner.run import check as check
     from thiele.runner.run import run as run
     from thiele.shocks.sensitivities import sensitivities as sensitivities
+    from thiele.simulation.simulate import simulate as simulate
     from thiele.starter import init as init
 
 __version__ = "0.1.0"
@@ -52,6 +53,7 @@ _HOMES = {
     "rule": "language.formula",
     "run": "runner.run",
     "sensitivities": "shocks.sensitivities",
+    "simulate": "simulation.simulate",
     "table": "basis.policy_rates",
 }
 __all__ = [*_HOMES, "contingencies"]

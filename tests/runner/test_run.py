@@ -116,9 +116,7 @@ def test_the_files_of_a_run(tmp_path):
     portfolio(50).write_csv(points)
     result = thiele.run(points, BASIS, out=tmp_path / "out")
     assert_frame_equal(pl.read_parquet(tmp_path / "out/cashflows.parquet"), result.cashflows)
-    assert_frame_equal(
-        pl.read_parquet(tmp_path / "out/policies.parquet"), result.policies
-    )
+    assert_frame_equal(pl.read_parquet(tmp_path / "out/policies.parquet"), result.policies)
     manifest = json.loads((tmp_path / "out/manifest.json").read_text())
     digest = hashlib.sha256(points.read_bytes()).hexdigest()
     assert manifest["sha256"]["model_points"] == {str(points): digest}

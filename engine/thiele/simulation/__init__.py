@@ -1,0 +1,1 @@
+"""Projections over many scenarios: generated or read, summarised, and priced."""

@@ -1,0 +1,108 @@
+"""The seeded generator. Its paths multiply the basis, whose values stay the expected ones."""
+
+import math
+import zlib
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from thiele.errors import ThieleError
+from thiele.language.scope import Setup
+from thiele.shocks.shock import table_in
+from thiele.simulation.scenarios import Scenarios, scenario_table
+from thiele.simulation.settings import Driver
+from thiele.tables.combine import spread
+from thiele.tables.table import Axis, Floats, Table
+
+# Each run of this many scenarios has a random stream of its own, drawn step by step. So a path
+# depends on the seed and its number, and not on how many paths or steps are asked for.
+STREAM = 128
+
+
+class Lognormal(Scenarios):
+    def __init__(
+        self, drivers: Sequence[Driver], count: int, seed: int, steps_per_year: int
+    ) -> None:
+        self.drivers, self.count, self.labels = drivers, count, range(1, count + 1)
+        self._seed, self._steps_per_year = seed, steps_per_year
+        if drivers and drivers[0].settings.correlation:
+            raise ThieleError(
+                f"{drivers[0].name} has a correlation, which is with the first simulated "
+                "assumption, and it is the first. Give the correlation to another."
+            )
+
+    def describe(self) -> dict[str, dict[str, Any]]:
+        described = {}
+        for driver in self.drivers:
+            shown = {"volatility", "correlation", *["reversion"] * (not driver.is_return)}
+            model = "return" if driver.is_return else "level"
+            described[driver.name] = {"model": model, **driver.settings.model_dump(include=shown)}
+        return described
+
+    def paths(self, numbers: range, steps: int) -> list[Floats]:
+        """What to multiply by, less 1: a year's growth for a return, or else the level."""
+        normals = [self._normals(driver, numbers, steps) for driver in self.drivers]
+        for driver, own in zip(self.drivers, normals, strict=True):
+            if correlation := driver.settings.correlation:
+                own *= math.sqrt(1 - correlation**2)
+                own += correlation * normals[0]
+        return [
+            (self._returns if driver.is_return else self._levels)(driver, own)
+            for driver, own in zip(self.drivers, normals, strict=True)
+        ]
+
+    def _normals(self, driver: Driver, numbers: range, steps: int) -> Floats:
+        streams = range(numbers.start // STREAM, (numbers.stop - 1) // STREAM + 1)
+        draws = np.empty((steps, len(streams), STREAM))
+        for position, stream in enumerate(streams):
+            random = np.random.default_rng([self._seed, zlib.crc32(driver.key.encode()), stream])
+            draws[:, position] = random.standard_normal((steps, STREAM))
+        return draws.reshape(steps, -1)[:, numbers.start % STREAM :][:, : len(numbers)]
+
+    def _returns(self, driver: Driver, normals: Floats) -> Floats:
+        """A step's log growth has variance volatility² a year, and is quoted at a yearly pace."""
+        volatility = driver.settings.volatility
+        normals *= volatility * math.sqrt(self._steps_per_year)
+        normals -= volatility**2 / 2
+        return _less_one(normals)
+
+    def _levels(self, driver: Driver, normals: Floats) -> Floats:
+        """The log of the factor starts at 0 and reverts to it. The first step is as the basis."""
+        volatility, reversion = driver.settings.volatility, driver.settings.reversion
+
+        def variance(years: Any) -> Any:
+            lasting = -np.expm1(-2 * reversion * years) / (2 * reversion) if reversion else years
+            return volatility**2 * lasting
+
+        step = 1 / self._steps_per_year
+        kept, spread_of_step = math.exp(-reversion * step), math.sqrt(variance(step))
+        logs = np.zeros_like(normals)
+        for t in range(1, len(logs)):
+            logs[t] = kept * logs[t - 1] + spread_of_step * normals[t - 1]
+        logs -= variance(np.arange(len(logs)) * step)[:, None] / 2
+        return _less_one(logs)
+
+    def table(self, driver: Driver, setup: Setup, path: Floats, numbers: range) -> Table:
+        base = table_in(setup, driver.key, driver.assumption)
+        if base is None:
+            raise ThieleError(
+                f"{setup.source}: {driver.key} is missing. Add it: scenarios vary around it."
+            )
+        more = [axis for axis in base.axes if axis.name != "projection_year"]
+        years = Axis.spanning("projection_year", 1, len(path) // self._steps_per_year + 1)
+        by_year = spread(base, [*more, years])
+        expected = by_year[..., np.arange(len(path)) // self._steps_per_year, None]
+        values = path * (1 + expected if driver.is_return else expected)
+        values += expected
+        if not driver.is_return:
+            np.clip(values, *driver.bounds, out=values)
+        if driver.assumption.probability:  # a table that is closed stays closed
+            values = np.where(expected == 1, 1.0, np.clip(values, 0, 1))
+        return scenario_table(base.source, values, numbers, more)
+
+
+def _less_one(logs: Floats) -> Floats:
+    np.exp(logs, out=logs)
+    logs -= 1
+    return logs

@@ -1,0 +1,157 @@
+"""One chunk of model points in every scenario, a bounded batch of scenarios at a time."""
+
+import time
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from thiele.language.scope import Setup
+from thiele.modelpoints.faults import Fault
+from thiele.modelpoints.source import Chunk
+from thiele.runner.job import Job
+from thiele.runner.line import Batch
+from thiele.runner.stream import in_order
+from thiele.shocks.projection import fault_in
+from thiele.simulation.formulas import draw_column
+from thiele.simulation.lives import count_lives, draws, single_lives
+from thiele.simulation.scaling import Scaling
+from thiele.simulation.scenarios import NUMBER, Scenarios
+from thiele.tables.table import Floats
+
+_PAIRS_AT_ONCE = 65_536  # of a policy and a scenario
+_TABLE_CELLS_AT_ONCE = 1_000_000
+# Signatures are kept for evenly spaced scenarios, at most so many, to find the percentile bands.
+_SIGNATURES_KEPT, _SIGNATURE_CELLS_KEPT = 10_000, 5_000_000
+
+
+@dataclass(frozen=True)
+class Plan:
+    """`job` is compiled for scenario tables. `basis` has the deterministic setups behind them."""
+
+    job: Job
+    basis: dict[str, Setup]
+    scenarios: Scenarios
+    steps: int
+    decrements: Sequence[str]
+    seed: int
+    threads: int
+
+    @property
+    def spacing(self) -> int:
+        """The signature of every scenario whose number is a multiple of this is kept."""
+        return -(
+            -self.scenarios.count // min(_SIGNATURES_KEPT, _SIGNATURE_CELLS_KEPT // self.times)
+        )
+
+    @property
+    def times(self) -> int:
+        return self.steps + 1
+
+    def kept(self, numbers: range) -> range:
+        return range(numbers.start + -numbers.start % self.spacing, numbers.stop, self.spacing)
+
+
+@dataclass
+class Sums:
+    """Sums over policies, for a range of scenarios."""
+
+    measures: Floats  # [measure, scenario]
+    signatures: Floats  # [kept scenario, time]
+    signature: Floats  # [time], summed over the scenarios too
+    steps: int = 0
+    preparing: float = 0.0  # processor seconds spent on the scenarios, apart from any policy
+    faults: list[Fault] = field(default_factory=list)
+
+    @classmethod
+    def empty(cls, plan: Plan, numbers: range) -> "Sums":
+        return cls(
+            np.zeros((len(plan.job.measures), len(numbers))),
+            np.zeros((len(plan.kept(numbers)), plan.times)),
+            np.zeros(plan.times),
+        )
+
+    def add(self, other: "Sums", first: int = 0, first_kept: int = 0) -> None:
+        self.measures[:, first : first + other.measures.shape[1]] += other.measures
+        self.signatures[first_kept : first_kept + len(other.signatures)] += other.signatures
+        self.signature += other.signature
+        self.steps += other.steps
+        self.preparing += other.preparing
+
+
+def simulate_chunk(plan: Plan, scaling: Scaling | None, chunk: Chunk) -> Sums:
+    batches, faults = plan.job.load(chunk)
+    sums = Sums.empty(plan, range(plan.scenarios.count))
+    if faults:
+        return replace(sums, faults=faults)
+    if scaling:
+        scaling.apply(batches)
+    work = partial(_simulate_batches, plan, batches, chunk.first + chunk.offsets())
+    for numbers, part in in_order(work, _ranges(plan, batches), plan.threads):
+        if part.faults:
+            return part
+        sums.add(part, numbers.start, len(plan.kept(range(numbers.start))))
+    return sums
+
+
+def _ranges(plan: Plan, batches: list[Batch]) -> Iterator[range]:
+    pairs = sum(count_lives(b).sum() if plan.decrements else b.columns.shape[1] for b in batches)
+    cells = sum(
+        table.values.size
+        for batch in batches
+        for table in batch.line.setup.tables.values()
+        if NUMBER in table.keys
+    )
+    size = max(1, min(_PAIRS_AT_ONCE // max(pairs, 1), _TABLE_CELLS_AT_ONCE // max(cells, 1)))
+    count = plan.scenarios.count
+    return (range(first, min(first + size, count)) for first in range(0, count, size))
+
+
+def _simulate_batches(plan: Plan, batches: list[Batch], places: Any, numbers: range) -> Sums:
+    sums, started = Sums.empty(plan, numbers), time.thread_time()
+    labels = {line: label for label, line in plan.job.lines.items()}
+    own = [plan.basis[labels[batch.line]] for batch in batches]
+    setups = plan.scenarios.setups(own, numbers, plan.steps)
+    batches = [replace(b, line=b.line.on(s)) for b, s in zip(batches, setups, strict=True)]
+    sums.preparing = time.thread_time() - started
+    for batch in batches:
+        parts = single_lives(batch, places, _PAIRS_AT_ONCE) if plan.decrements else [(batch, None)]
+        for part, lives in parts:
+            _project(plan, _paired(plan, part, lives, numbers), numbers, sums)
+    return sums
+
+
+def _paired(plan: Plan, batch: Batch, lives: Any, numbers: range) -> Batch:
+    """A row for each policy in each scenario, policy by policy."""
+    policies = batch.columns.shape[1]
+    pairs = batch.take(np.arange(policies).repeat(len(numbers)))
+    if NUMBER in batch.line.columns:
+        pairs.column(NUMBER)[:] = np.tile(np.arange(numbers.start, numbers.stop), policies)
+    for name in plan.decrements:
+        if draw_column(name) in batch.line.columns:
+            pairs.column(draw_column(name))[:] = draws(plan.seed, name, lives, numbers).ravel()
+    return pairs
+
+
+def _project(plan: Plan, pairs: Batch, numbers: range, sums: Sums) -> None:
+    """A scenario whose signature is kept is a group of its own. The rest are group 0."""
+    kept, program = plan.kept(numbers), pairs.line.program
+    groups = np.zeros(len(numbers), np.int32)
+    groups[kept.start - numbers.start :: kept.step] = np.arange(len(kept)) + 1
+    policies = pairs.columns.shape[1] // len(numbers)
+    result = pairs.line.bound.project(pairs.columns, np.tile(groups, policies))
+    if faults := pairs.faults(result):
+        first, last = (plan.scenarios.labels[numbers[end]] for end in (0, -1))
+        where = f"scenario {first}" if first == last else f"one of scenarios {first} to {last}"
+        sums.faults += [fault_in(fault, where) for fault in faults]
+        return
+    for name, values in zip(program.measures, result.measures, strict=True):
+        by_scenario = np.where(values == np.inf, 0, values).reshape(policies, -1).sum(axis=0)
+        sums.measures[list(plan.job.measures).index(name)] += by_scenario
+    if program.totals:
+        signatures = result.totals[:, :, 0]
+        sums.signatures[:, : signatures.shape[1]] += signatures[1:]
+        sums.signature[: signatures.shape[1]] += signatures.sum(axis=0)
+    sums.steps += int(result.steps.sum(dtype=np.int64))
