@@ -1,0 +1,33 @@
+"""`thiele explain`."""
+
+from typing import Any
+
+import click
+
+import thiele
+from thiele.cli import options
+
+
+@click.command()
+@options.projecting
+@click.option("--policy", required=True, metavar="ID", help="The policy_id of the model point.")
+@click.option("--show", multiple=True, metavar="A,B", help="Tabulate these formulas instead.")
+@click.option("--formula", metavar="NAME", help="Show this formula's source and what it read.")
+@click.option("--step", type=int, metavar="T", help="The t at which to show --formula.")
+@click.option(
+    "--depth",
+    type=click.IntRange(1, 100),
+    metavar="N",
+    help="Follow what --formula read this many levels down. Default: 1.",
+)
+@click.option("--xlsx", metavar="FILE", help="Also write a workbook of live formulas.")
+def explain(formula: str | None, step: int | None, depth: int | None, **arguments: Any) -> None:
+    """Show one policy of POINTS step by step, or one formula and all that it read."""
+    if formula is None and (step, depth) != (None, None):
+        raise click.UsageError("--step and --depth go with --formula NAME.")
+    del arguments["threads"]  # one policy needs only one
+    explanation = thiele.explain(**arguments)
+    shown = explanation if formula is None else explanation.formula(formula, step, depth=depth or 1)
+    click.echo(shown)
+    if arguments["xlsx"]:
+        click.echo(f"\nWorkbook  {click.format_filename(arguments['xlsx'])}")

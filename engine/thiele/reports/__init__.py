@@ -1,0 +1,1 @@
+"""Readings of a product and its results that are meant for people."""

@@ -1,0 +1,217 @@
+"""`thiele.explain`: one policy's projection, step by step."""
+
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from thiele.basis.load import BasisLike, load_basis
+from thiele.compiler.program import Request, trace_product
+from thiele.errors import InvalidPolicy, ThieleError
+from thiele.language.outputs import Balance, Flow, Measure, Output
+from thiele.language.product import outputs_of
+from thiele.language.views import Quantity, View
+from thiele.modelpoints.source import Points
+from thiele.reports.policy import Policy, find_policy
+from thiele.reports.text import (
+    Block,
+    Displayed,
+    Grid,
+    Heading,
+    Paragraph,
+    decimals_for,
+    exact,
+    printable,
+    rounded,
+)
+from thiele.reports.workings import RecordingEvaluator, Working
+from thiele.runner.job import Names, as_names
+
+if TYPE_CHECKING:
+    import polars as pl
+
+_CLOCK = ("policy_year", "age")
+
+
+def explain(
+    points: Points,
+    basis: BasisLike,
+    policy: object,
+    *,
+    show: Names = None,
+    xlsx: str | os.PathLike[str] | None = None,
+    overrides: Mapping[str, Any] | None = None,
+) -> "Explanation":
+    """The projection of the model point whose policy_id is `policy`, to print or to look into.
+
+    `show` names the formulas to tabulate in place of the product's outputs. With `xlsx`, the
+    projection is also written to that file as a workbook of live formulas.
+    """
+    explanation = Explanation(find_policy(points, load_basis(basis, overrides), policy), show)
+    if xlsx is not None:
+        explanation.to_xlsx(xlsx)
+    return explanation
+
+
+class Explanation(Displayed):
+    """One policy: its `inputs`, `measures` and `table`, and the working of any `formula`."""
+
+    def __init__(self, policy: Policy, show: Names = None) -> None:
+        self._policy, self._outputs = policy, outputs_of(policy.setup.product)
+        self._evaluator = RecordingEvaluator(policy.setup, policy.point)
+        self._chosen = [self._evaluator.quantity(name) for name in as_names(show)]
+        self.inputs = dict(policy.point)
+
+    @contextmanager
+    def _naming_the_policy(self) -> Iterator[None]:
+        try:
+            self._evaluator.check_rules()
+            if (steps := self._evaluator.read("steps")) < 0:
+                raise InvalidPolicy(f"it has {steps} steps. Correct its term or its duration.")
+            yield
+        except InvalidPolicy as error:
+            place = printable(f"{self._policy.place} (policy {self._policy.id})")
+            raise InvalidPolicy(f"{place}: {error}") from error
+
+    @cached_property
+    def measures(self) -> dict[str, Any]:
+        """The policy's row of policies.parquet. Money is multiplied by `count`."""
+        found = {}
+        with self._naming_the_policy():
+            for name, output in self._outputs.items():
+                if isinstance(output, Measure):
+                    value = self._evaluator.read(output.formula)
+                    if value is not None and output.labels:
+                        value = output.labels[int(value)]
+                    elif value is not None and output.additive:
+                        value *= self._evaluator.product.count
+                    found[name] = value
+        return found
+
+    @property
+    def table(self) -> "pl.DataFrame":
+        """A row for each time t and a column for each formula of t, for one policy."""
+        import polars as pl
+
+        return pl.DataFrame(self._columns, strict=False)
+
+    def formula(self, name: str, t: int | None = None, *, depth: int = 1) -> Working:
+        """A formula's value at step t, its source and what it read, shown `depth` levels down."""
+        quantity = self._evaluator.quantity(name)
+        with self._naming_the_policy():
+            timed = self._evaluator.formulas[quantity.name].timed
+            if not timed and t is not None:
+                raise ThieleError(f"{quantity} does not depend on t. Give no step.")
+            steps = self._evaluator.enter(quantity.view).read("steps")
+            if timed and t not in range(steps + 1):
+                given = "depends on t" if t is None else f"has no step {t!r}"
+                raise ThieleError(f"{quantity} {given}. Give a step from 0 to {steps}.")
+            return Working(self._evaluator, (quantity, t), depth)
+
+    def to_xlsx(self, path: str | os.PathLike[str]) -> None:
+        """Write the projection as a workbook of live formulas."""
+        from thiele.reports.workbook.book import write_workbook
+
+        evaluator = RecordingEvaluator(self._policy.setup, self._policy.point)
+        with self._naming_the_policy():
+            evaluator.check_rules()
+            for output in self._outputs.values():
+                evaluator.work_out(output)
+            for view, name in self._chosen:
+                timed = evaluator.formulas[name].timed
+                evaluator.enter(view).work_out(Flow(name) if timed else Measure(name))
+            write_workbook(self._policy, evaluator, self._chosen, Path(path))
+
+    @cached_property
+    def _series(self) -> dict[Quantity, bool]:
+        """The formulas of t to tabulate, and whether each has a value when the contract ends."""
+        outputs = [
+            output for output in _own_outputs_first(self._policy) if not isinstance(output, Measure)
+        ]
+        held = {name for o in outputs if isinstance(o, Balance) for name in (o.formula, o.weight)}
+        if self._chosen:
+            shown = [q for q in self._chosen if self._evaluator.formulas[q.name].timed]
+            return {quantity: quantity.name in held for quantity in shown}
+        names = [output.weight for output in outputs if output.weight]
+        request = Request(self._outputs)
+        trace, _ = trace_product(self._policy.setup, frozenset(self._policy.point), request)
+        for output in outputs:
+            body = trace.formulas[Quantity(View(), output.formula)]
+            # A flow that does its own weighting, as a signature does, is shown with its factors.
+            if not output.weight and body.op == "mul" and all(a.op == "read" for a in body.args):
+                names += [a.value.name for a in body.args if a.args and a.value.view == View()]
+            names.append(output.formula)
+        return {Quantity(View(), name): name in held for name in names}
+
+    @cached_property
+    def _columns(self) -> dict[str, list[Any]]:
+        evaluator = self._evaluator
+        with self._naming_the_policy():
+            views = {quantity.view.restart for quantity in self._series}
+            if len(views) > 1:
+                raise ThieleError("A Restart has steps of its own. Show its formulas apart.")
+            view = View(restart=next(iter(views), ""))
+            steps = evaluator.enter(view).read("steps")
+            series = {Quantity(view, name): True for name in _CLOCK} | self._series
+            columns: dict[str, list[Any]] = {"t": list(range(steps + 1))}
+            for quantity, is_held in series.items():
+                values = [evaluator.value(quantity, t) for t in range(steps + is_held)]
+                columns[str(quantity)] = values + [None] * (not is_held)
+        return columns
+
+    def _blocks(self) -> list[Block]:
+        policy, step = self._policy, self._policy.basis.settings.step
+        title = f"Policy {policy.id}: {policy.setup.product.__name__}, {step} steps"
+        inputs = ", ".join(f"{name}={exact(value)}" for name, value in self.inputs.items())
+        blocks: list[Block] = [Heading(title), Paragraph(f"{policy.place}: {inputs}")]
+        rows = [
+            [name, rounded(value, 2 if self._is_money(name) else decimals_for([value]))]
+            for name, value in self.measures.items()
+        ]
+        count = self._evaluator.product.count
+        label = "Measure" if count == 1 else f"Measure, for {exact(count)} policies"
+        blocks += [Grid([label, "Value"], rows, "<>")] if rows else []
+        return blocks + self._single_values() + self._step_by_step()
+
+    def _is_money(self, name: str) -> bool:
+        output = self._outputs[name]
+        return isinstance(output, Measure) and output.additive
+
+    def _single_values(self) -> list[Block]:
+        openings = [o.opening for o in self._outputs.values() if isinstance(o, Flow) and o.opening]
+        shown = [quantity for quantity in self._chosen if quantity not in self._series]
+        with self._naming_the_policy():
+            values = {
+                str(quantity): self._evaluator.value(quantity, None)
+                for quantity in (shown if self._chosen else [Quantity(View(), n) for n in openings])
+            }
+        rows = [[name, rounded(value, decimals_for([value]))] for name, value in values.items()]
+        label = "For one policy" if self._chosen else "At time 0, for one policy"
+        return [Grid([label, "Value"], rows, "<>")] if rows else []
+
+    def _step_by_step(self) -> list[Block]:
+        if not self._series:
+            return []
+        zero = [str(q) for q in self._series if not (self._chosen or any(self._columns[str(q)]))]
+        columns = {name: values for name, values in self._columns.items() if name not in zero}
+        cells = []
+        for values in columns.values():
+            decimals = decimals_for(values)
+            cells.append(["" if value is None else rounded(value, decimals) for value in values])
+        note = (
+            "Row t holds balances at time t and what passes in the step from t to t + 1, for one "
+            "policy and before any weighting that an output adds."
+        )
+        note += f" Zero throughout: {', '.join(zero)}." if zero else ""
+        grid = Grid(list(columns), list(zip(*cells, strict=True)), ">" * len(cells), repeated=3)
+        return [Paragraph(note), grid]
+
+
+def _own_outputs_first(policy: Policy) -> list[Output]:
+    """A product's own outputs come before those of its parents, which are worked out from them."""
+    product = policy.setup.product
+    outputs = outputs_of(product)
+    names = [name for parent in product.__mro__ for name in vars(parent).get("outputs", {})]
+    return [outputs[name] for name in dict.fromkeys(names) if name in outputs]

@@ -1,0 +1,89 @@
+"""A sheet that finds a yield and says whether it is unique, by the engine's rules.
+
+IRR alone often fails on hundreds of flows, so a column of trial rates gives it a close guess.
+"""
+
+import numpy as np
+
+from thiele.language.outputs import YIELD_STATUSES
+from thiele.reports.workbook.cells import COLUMN_HEADER, QUIET, TITLE, Sheet, style_for
+from thiele.reports.workbook.plan import Plan, YieldSheet, sheet_prefix
+from thiele.reports.workbook.syntax import NULL
+from thiele.reports.workbook.values import Fails
+
+_TOP = 10  # the first row of figures, as Excel counts
+_RATE = {"num_format": "0.000000%", "align": "right"}
+_LOG_STEP = 1.15
+
+
+def write_yield(sheet: Sheet, plan: Plan, found: YieldSheet) -> None:
+    item, span = found.flows, plan.span(found.flows.span)
+    amounts = [plan.values.of(item, t) for t in range(span.steps + 1)]
+    rate, status = (plan.values.of_node(node, item.span, None) for node in found.nodes)
+    fails = Fails.ERROR in (*amounts, rate)
+    flows = np.zeros(len(amounts)) if fails else np.array(amounts, float)
+
+    def put(row: int, column: int, formula: str, value: object, style: dict[str, object]) -> None:
+        sheet.formula(row - 1, column, formula, Fails.ERROR if fails else value, style)
+
+    last, money = _TOP + span.steps, style_for([], 2)
+    given, clean, to_come = f"B{_TOP}:B{last}", f"$C${_TOP}:$C${last}", f"D{_TOP}:D{last}"
+    noise = max(1e-10 * np.abs(flows).max(), 1e-9)
+    cleaned = np.where(np.abs(flows) < noise, 0.0, flows)
+    ahead = [0.0]
+    for flow in cleaned[:0:-1]:
+        ahead.insert(0, (ahead[0] + flow) / (1 if fails else 1 + rate))
+    for t, row in enumerate(range(_TOP, last + 1)):
+        sheet.value(row - 1, 0, t)
+        put(row, 1, sheet_prefix(span.sheet) + plan.cell(item, t), flows[t], money)
+        put(row, 2, f"IF(ABS(B{row})<$B$3,0,B{row})", cleaned[t], money)
+        put(row, 3, f"(C{row + 1}+D{row + 1})/(1+$B$5)" if row < last else "0", ahead[t], money)
+
+    trials, guess = _trial_rates(len(flows)), None
+    worths = [np.polyval(cleaned[::-1], 1 / (1 + trial)) / (1 + trial) for trial in trials]
+    for row, (trial, worth) in enumerate(zip(trials, worths, strict=True), _TOP):
+        sheet.value(row - 1, 5, trial, _RATE)
+        turned = int(np.sign(worth) != np.sign(worths[0]) or worth == 0)
+        put(row, 6, f"NPV(F{row},{clean})", worth, {"num_format": "0.00E+00"})
+        put(row, 7, f"IF(OR(SIGN(G{row})<>SIGN($G${_TOP}),G{row}=0),1,0)", turned, {})
+        guess = trial if turned and guess is None else guess
+
+    end, steps = _TOP + len(trials) - 1, plan.name(plan.steps(item.span))
+    first_turn = f"INDEX(F{_TOP}:F{end},MATCH(1,H{_TOP}:H{end},0))"
+    one_sign = f"OR(MIN({clean})>=0,MAX({clean})<=0)"
+    unique = f"OR(MIN({to_come})>-10*B3,MAX({to_come})<10*B3)"
+    size = f"IF({steps}>{span.steps},NA(),MAX(1E-10*MAX({given}),-1E-10*MIN({given}),1E-9))"
+    put(3, 1, size, noise, {"num_format": "0.00E+00"})
+    formula = f'IF(SUM(H{_TOP}:H{end})=0,"{NULL}",{first_turn})'
+    put(4, 1, formula, guess, _RATE)
+    put(5, 1, f'IF(OR({one_sign},B4="{NULL}"),0,IRR({clean},B4))', rate, _RATE)
+    put(6, 1, f'IF({one_sign},2,IF(B4="{NULL}",3,IF({unique},0,1)))', status, {})
+    sheet.define(found.rate, 4, 1)
+    sheet.define(found.status, 5, 1)
+    _write_labels(sheet)
+
+
+def _trial_rates(flows: int) -> list[float]:
+    """Nothing, then positive rates, which are preferred, then negative ones that cannot overflow."""
+    sizes = 0.02 / flows * _LOG_STEP ** np.arange(120)
+    logs = [0.0, *sizes[sizes < min(12, 600 / flows * 4)], *-sizes[sizes < min(12, 600 / flows)]]
+    return [float(f"{rate:.6g}") for rate in np.expm1(logs)]
+
+
+def _write_labels(sheet: Sheet) -> None:
+    statuses = ", ".join(f"{number} {status}" for number, status in enumerate(YIELD_STATUSES))
+    sheet.text(0, 0, "Yield", TITLE)
+    rows = {
+        "Noise": "A smaller flow is rounding error, and counts as nothing.",
+        "Guess": "The first trial rate at which the value of the flows changes sign.",
+        "Yield per step": "0 when there is none.",
+        "Status": f"{statuses}. It is unique if the value to come keeps its sign.",
+    }
+    for row, (label, meaning) in enumerate(rows.items(), 2):
+        sheet.text(row, 0, label)
+        sheet.text(row, 2, meaning, QUIET | {"indent": 1})
+    sheet.texts(_TOP - 2, ["t", "Flow", "Without noise", "Value to come"], COLUMN_HEADER)
+    sheet.texts(_TOP - 2, ["Trial rate", "Value", "Sign changed"], COLUMN_HEADER, first=5)
+    sheet.widths(14, 16, 16, 16, 3, 22, 14, 14)
+    sheet.worksheet.freeze_panes(_TOP - 1, 0)
+    sheet.worksheet.fit_to_pages(1, 0)
