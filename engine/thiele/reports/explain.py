@@ -16,6 +16,7 @@ from thiele.language.views import Quantity, View
 from thiele.modelpoints.source import Points
 from thiele.reports.policy import Policy, find_policy
 from thiele.reports.text import (
+    PERCENTAGES,
     Block,
     Displayed,
     Grid,
@@ -118,10 +119,10 @@ class Explanation(Displayed):
         with self._naming_the_policy():
             evaluator.check_rules()
             for output in self._outputs.values():
-                evaluator.work_out(output)
+                evaluator.work_out(output, View())
             for view, name in self._chosen:
                 timed = evaluator.formulas[name].timed
-                evaluator.enter(view).work_out(Flow(name) if timed else Measure(name))
+                evaluator.work_out(Flow(name) if timed else Measure(name), view)
             write_workbook(self._policy, evaluator, self._chosen, Path(path))
 
     @cached_property
@@ -166,18 +167,18 @@ class Explanation(Displayed):
         title = f"Policy {policy.id}: {policy.setup.product.__name__}, {step} steps"
         inputs = ", ".join(f"{name}={exact(value)}" for name, value in self.inputs.items())
         blocks: list[Block] = [Heading(title), Paragraph(f"{policy.place}: {inputs}")]
-        rows = [
-            [name, rounded(value, 2 if self._is_money(name) else decimals_for([value]))]
-            for name, value in self.measures.items()
-        ]
+        rows = [[name, self._measure_text(name, value)] for name, value in self.measures.items()]
         count = self._evaluator.product.count
         label = "Measure" if count == 1 else f"Measure, for {exact(count)} policies"
         blocks += [Grid([label, "Value"], rows, "<>")] if rows else []
         return blocks + self._single_values() + self._step_by_step()
 
-    def _is_money(self, name: str) -> bool:
+    def _measure_text(self, name: str, value: Any) -> str:
         output = self._outputs[name]
-        return isinstance(output, Measure) and output.additive
+        if name in PERCENTAGES and value is not None:
+            return f"{value:.2%}"
+        is_money = isinstance(output, Measure) and output.additive
+        return rounded(value, 2 if is_money else decimals_for([value]))
 
     def _single_values(self) -> list[Block]:
         openings = [o.opening for o in self._outputs.values() if isinstance(o, Flow) and o.opening]

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from thiele.basis.load import Basis
 from thiele.errors import InvalidPolicy, ThieleError, listing
 from thiele.language.scope import Setup
-from thiele.modelpoints.faults import Fault, FaultReport, Rows
+from thiele.modelpoints.faults import FaultReport, Rows
 from thiele.modelpoints.source import Chunk, Points
 from thiele.reading.cells import as_text, single, text_array, to_numpy
 from thiele.runner.job import Job
@@ -33,7 +33,8 @@ class Policy:
 def find_policy(points: Points, basis: Basis, policy_id: object) -> Policy:
     job, wanted = Job(points, basis), as_text(policy_id)
     found: list[Chunk] = []
-    count, examples = 0, []
+    examples: list[str] = []
+    count = 0
     for chunk in job.source.chunks(_columns(job)):
         ids = single(chunk.table["policy_id"])
         examples += [repr(as_text(cell)) for cell in ids[: 3 - len(examples)].to_pylist()]
@@ -83,7 +84,7 @@ def _values(line: Line, row: pa.Table) -> Iterator[tuple[str, Key]]:
     for name, reader in line.readers.items():
         if name not in line.present or name not in row.column_names:
             continue
-        faults: list[Fault] = reader.read(row[name], np.empty(1))
+        faults = reader.read(row[name], np.empty(1))
         if not faults:
             yield name, reader.value(row[name], 0)
         elif reader.column.default is not None and as_text(row[name][0].as_py()):

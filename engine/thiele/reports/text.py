@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from html import escape
 from typing import Any
 
+PERCENTAGES = ("margin", "irr")  # measures that are quoted so
 _GAP = "  "
 _NARROWEST = 60
 

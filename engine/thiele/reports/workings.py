@@ -10,12 +10,11 @@ from typing import Any
 from thiele.errors import ThieleError, suggest
 from thiele.language.evaluator import Cell, Evaluator, describe
 from thiele.language.inputs import Assumption, Choice
-from thiele.language.outputs import Output
+from thiele.language.outputs import Balance, Flow, Measure, Output
 from thiele.language.product import declared
 from thiele.language.scope import SPAN, Setup
 from thiele.language.views import Quantity, Restart, View
 from thiele.reports.text import Block, Displayed, Grid, Heading, Paragraph, Source, exact
-from thiele.runner.line import _evaluate_output as evaluate_output
 from thiele.tables.table import Key, describe_keys
 
 _LONGEST_RUN = 8  # of reads of one formula, as in a total
@@ -84,8 +83,17 @@ class RecordingEvaluator(Evaluator):
         origin = self.setup.tables[table].source
         return float(self._note(f"last {key} of {table}", super().last(table, key), origin))
 
-    def work_out(self, output: Output) -> None:
-        evaluate_output(self, output, self.read("steps"))
+    def work_out(self, output: Output, view: View) -> None:
+        """All the values that a run would need for it."""
+        read = self.enter(view).read
+        if isinstance(output, Measure):
+            read(output.formula)
+            return
+        if isinstance(output, Flow) and output.opening:
+            read(output.opening)
+        for t in range(read("steps") + isinstance(output, Balance)):
+            for name in filter(None, (output.weight, output.formula)):
+                read(name, t)
 
     def quantity(self, name: str) -> Quantity:
         """From a name such as `reserve`, `valuation.reserve` or `at_issue.net_premium`."""

@@ -17,6 +17,7 @@ from thiele.reports.policy import Policy
 from thiele.reports.workbook import projection
 from thiele.reports.workbook.cells import TITLE, Book, Sheet
 from thiele.reports.workbook.plan import Plan
+from thiele.reports.workbook.translate import translate
 from thiele.reports.workbook.yields import write_yield
 from thiele.reports.workings import RecordingEvaluator
 
@@ -28,10 +29,12 @@ def write_workbook(
 ) -> None:
     """`evaluator` has worked out every output, and the `extra` formulas."""
     _check_target(path)
+    plan = Plan(policy, evaluator, extra)
+    plan.complete(translate)
     content = io.BytesIO()
     with Workbook(content, {"in_memory": True}) as workbook:
         workbook.set_custom_property(_MARK, True)
-        _write_sheets(Book(workbook), policy, Plan(policy, evaluator, extra), evaluator)
+        _write_sheets(Book(workbook), policy, plan, evaluator)
     draft = path.with_name(f".thiele-draft-{uuid.uuid4().hex}")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)

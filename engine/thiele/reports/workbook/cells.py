@@ -17,6 +17,7 @@ HEADER: Style = {"bold": True, "bg_color": "#DDE5F0", "bottom": 1, "valign": "bo
 COLUMN_HEADER: Style = HEADER | {"align": "right", "text_wrap": True}
 INPUT: Style = {"font_color": "#0000FF", "bg_color": "#FFF9E5", "align": "right"}
 QUIET: Style = {"font_color": "#707070"}
+INDENTED: Style = {"align": "left", "indent": 1}
 WARNING: Style = {"font_color": "#C00000", "bold": True}
 _LONGEST_TEXT = 32_000
 
@@ -31,6 +32,13 @@ def style_for(values: Iterable[Any], decimals: int | None = None) -> Style:
     if math.inf in values:
         plain = f'[>{FINITE_LIMIT:.0E}]"infinite";{plain}'
     return {"num_format": plain, "align": "right"}
+
+
+def input_style(values: Iterable[Any]) -> Style:
+    """Inputs appear as they were typed, unless they are large or the result of a calculation."""
+    numbers = [value for value in values if isinstance(value, int | float) and value == value]
+    as_typed = all(abs(value) < 10_000 and round(value, 6) == value for value in numbers)
+    return INPUT if as_typed else INPUT | style_for(numbers)
 
 
 class Book:

@@ -8,7 +8,7 @@ from thiele.language.inputs import Assumption, Column
 from thiele.language.scope import START_MONTH, is_text
 from thiele.reports.policy import Policy
 from thiele.reports.text import exact
-from thiele.reports.workbook.cells import HEADER, INPUT, QUIET, TITLE, Sheet
+from thiele.reports.workbook.cells import HEADER, INDENTED, QUIET, TITLE, Sheet, input_style
 from thiele.reports.workbook.syntax import FINITE_LIMIT, INFINITY, Names, number, quoted
 from thiele.reports.workings import RecordingEvaluator
 from thiele.tables.table import Key
@@ -70,14 +70,14 @@ class Inputs:
         for title, inputs in (("Model point", columns), ("Assumption", assumptions)):
             sheet.texts(row, [title, "Value", "Check", "Name in formulas", "Meaning"], HEADER)
             sheet.texts(row, ["Value", "Check"], HEADER | {"align": "right"}, first=1)
-            sheet.texts(row, ["Name in formulas"], HEADER | {"indent": 1}, first=3)
+            sheet.texts(row, ["Name in formulas"], HEADER | INDENTED, first=3)
             for label, each in inputs.items():
                 row += 1
                 sheet.text(row, 0, label)
-                sheet.value(row, 1, each.value, INPUT)
+                sheet.value(row, 1, each.value, input_style([each.value]))
                 sheet.define(each.name, row, 1)
                 sheet.formula(row, 2, f'IF({each.check},"ok","invalid")', "ok", {"align": "right"})
-                sheet.text(row, 3, f"({each.name})", QUIET | {"indent": 1})
+                sheet.text(row, 3, f"({each.name})", QUIET | INDENTED)
                 sheet.text(row, 4, each.meaning, QUIET)
             row += 2
         all_valid = f'COUNTIF(Inputs!C1:C{row},"ok")={len(columns) + len(assumptions)}'

@@ -7,9 +7,11 @@ from typing import Any
 
 from thiele.language.outputs import Balance, Flow, Measure
 from thiele.language.views import Quantity, View
+from thiele.reports.text import PERCENTAGES
 from thiele.reports.workbook.cells import (
     COLUMN_HEADER,
     HEADER,
+    INDENTED,
     QUIET,
     TITLE,
     WARNING,
@@ -102,6 +104,7 @@ def write_measures(sheet: Sheet, plan: Plan, count: float) -> None:
         if formula != source and plan.items.may_be_null(item):
             formula = f'IF({source}="{NULL}","{NULL}",{formula})'
         style = style_for([value], decimals) | {"bold": True}
+        style |= {"num_format": "0.00%"} if name in PERCENTAGES else {}
         sheet.text(2, column, name, COLUMN_HEADER)
         sheet.note(2, column, item.meaning)
         sheet.formula(3, column, f"IF(checks_pass,{formula},NA())", value, style)
@@ -120,12 +123,12 @@ def write_single_values(sheet: Sheet, plan: Plan, inputs_are_valid: str) -> None
     def header(title: str) -> None:
         sheet.text(row, 0, title, HEADER)
         sheet.text(row, 1, "Value", HEADER | right)
-        sheet.text(row, 2, "Meaning", HEADER | {"indent": 1})
+        sheet.text(row, 2, "Meaning", HEADER | INDENTED)
 
     def line(name: str, formula: str, value: Any, meaning: str) -> None:
         sheet.text(row, 0, name)
         sheet.formula(row, 1, formula, value, style_for([value]))
-        sheet.text(row, 2, " ".join(meaning.split()), QUIET | {"indent": 1})
+        sheet.text(row, 2, " ".join(meaning.split()), QUIET | INDENTED)
 
     header("Formula")
     for item in plan.scalars:

@@ -8,7 +8,7 @@ from itertools import product
 import numpy as np
 
 from thiele.errors import ThieleError
-from thiele.reports.workbook.cells import COLUMN_HEADER, INPUT, QUIET, TITLE, Sheet
+from thiele.reports.workbook.cells import COLUMN_HEADER, QUIET, TITLE, Sheet, input_style
 from thiele.reports.workbook.syntax import NULL, Binding, Expression, Names, call, number
 from thiele.tables.table import Axis, Key, Table
 
@@ -110,6 +110,7 @@ def _write_grid(sheet: Sheet, grid: _Grid, left: int) -> None:
         for column, label in enumerate(grid.across.labels, first):
             sheet.value(_FIRST_ROW - 1, column, label, COLUMN_HEADER)
     sheet.define(grid.name, _FIRST_ROW, first, len(rows), _width(grid))
+    style = input_style(values.ravel().tolist())
     labels = product(*(axis.labels for axis in grid.down))
     for row, (keys, cells) in enumerate(zip(labels, rows, strict=True), _FIRST_ROW):
         for column, label in enumerate(keys, left):
@@ -118,7 +119,7 @@ def _write_grid(sheet: Sheet, grid: _Grid, left: int) -> None:
             if math.isnan(value):
                 sheet.text(row, column, NULL, QUIET | {"align": "right"})
             else:
-                sheet.value(row, column, value, INPUT)
+                sheet.value(row, column, value, style)
 
 
 def _confuses_match(axis: Axis) -> bool:

@@ -1,13 +1,14 @@
 """One expression of the graph, in one row, as an Excel formula."""
 
 import math
-from typing import Protocol
 
 from thiele.compiler.graph import Node, reachable, split_offset
 from thiele.compiler.operations import COMPARISONS, in_numpy
 from thiele.errors import FormulaError
 from thiele.language.views import Quantity
 from thiele.reports.workbook.items import Item, Items
+from thiele.reports.workbook.places import Places
+from thiele.reports.workbook.plan import Plan
 from thiele.reports.workbook.syntax import (
     ERROR,
     FALSE,
@@ -38,19 +39,16 @@ _CAN_FAIL = frozenset(
 )
 
 
-class Places(Protocol):
-    """Where things are, as seen from the cell that is being written."""
-
-    def time(self) -> Expression: ...
-    def input(self, node: Node) -> Expression: ...
-    def part(self, item: Item) -> Expression | None: ...
-    def read(self, item: Item, time: Node | None, written: Expression) -> Expression: ...
-    def look_up(self, table: str, keys: list[Expression]) -> Expression: ...
-    def reduce(self, node: Node) -> Expression: ...
-    def last_row(self, quantity: Quantity) -> int | None: ...
+def translate(plan: Plan, item: Item, t: int | None) -> str:
+    places = Places(plan, item, t)
+    formula = _Translator(plan.items, places, item, t).formula()
+    if places.assumes_last_row and formula != ERROR:
+        unchanged = f"{plan.name(plan.steps(item.span))}={plan.span(item.span).steps}"
+        formula = call("IF", unchanged, formula, ERROR)
+    return formula.text
 
 
-class Translator:
+class _Translator:
     """Tests of t alone are settled here, so that a first row reads `=1` and not `=IF(t=0,...`."""
 
     def __init__(self, items: Items, places: Places, item: Item, t: int | None) -> None:

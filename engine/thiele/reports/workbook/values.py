@@ -9,6 +9,7 @@ import numpy as np
 from thiele.compiler.graph import Node
 from thiele.compiler.operations import in_numpy
 from thiele.errors import InvalidPolicy, ThieleError
+from thiele.language.evaluator import Cell
 from thiele.language.views import View
 from thiele.reports.workbook.items import Item, Items
 from thiele.reports.workings import RecordingEvaluator
@@ -26,6 +27,37 @@ class Values:
     def __init__(self, items: Items, evaluator: RecordingEvaluator) -> None:
         self._items, self._evaluator = items, evaluator
         self._known: dict[tuple[Item, int | None], Any] = {}
+        self._needed = set(evaluator.known)
+        self._within_rows = set(self._needed)
+        self._times: dict[str, range] = {}
+
+    def steps(self, span: str) -> int:
+        try:
+            return max(0, int(self._evaluator.enter(View(restart=span)).read("steps")))
+        except InvalidPolicy:
+            return 0
+
+    def times(self, span: str) -> range:
+        """From 0 to `steps`, and any other time at which this policy reads a formula."""
+        if span not in self._times:
+            read = [t for (view, _), t in self._needed if view.restart == span and t and t % 1 == 0]
+            times = [0, self.steps(span), *map(int, read)]
+            self._times[span] = range(min(times), max(times) + 1)
+        return self._times[span]
+
+    def _read(self, cell: Cell) -> Any:
+        """As in the workbook, it fails if it depends on a time that has no row."""
+        value, seen, waiting = self._evaluator.value(*cell), set(), [cell]
+        while waiting:
+            quantity, t = cell = waiting.pop()
+            if cell in self._within_rows or cell in seen:
+                continue
+            if t and t % 1 == 0 and t not in self.times(quantity.view.restart):
+                raise InvalidPolicy(f"there is no row for t = {t}")
+            seen.add(cell)
+            waiting += [r for r in self._evaluator.readings.get(cell, ()) if isinstance(r, tuple)]
+        self._within_rows |= seen
+        return value
 
     def of(self, item: Item, t: int | None = None) -> Any:
         if (item, t) not in self._known:
@@ -72,7 +104,7 @@ class Values:
                 return evaluator.look_up(node.value[0], dict(zip(keys, map(of, args), strict=True)))
             case "read":
                 time = of(args[0]) if args else None
-                return evaluator.value(node.value, int(time) if time and time % 1 == 0 else time)
+                return self._read((node.value, int(time) if time and time % 1 == 0 else time))
             case "select":
                 return of(args[1] if of(args[0]) else args[2])
             case "and":

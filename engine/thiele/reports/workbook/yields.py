@@ -6,8 +6,16 @@ IRR alone often fails on hundreds of flows, so a column of trial rates gives it 
 import numpy as np
 
 from thiele.language.outputs import YIELD_STATUSES
-from thiele.reports.workbook.cells import COLUMN_HEADER, QUIET, TITLE, Sheet, style_for
-from thiele.reports.workbook.plan import Plan, YieldSheet, sheet_prefix
+from thiele.reports.workbook.cells import (
+    COLUMN_HEADER,
+    INDENTED,
+    QUIET,
+    TITLE,
+    Sheet,
+    Style,
+    style_for,
+)
+from thiele.reports.workbook.plan import Plan, YieldSheet
 from thiele.reports.workbook.syntax import NULL
 from thiele.reports.workbook.values import Fails
 
@@ -23,7 +31,7 @@ def write_yield(sheet: Sheet, plan: Plan, found: YieldSheet) -> None:
     fails = Fails.ERROR in (*amounts, rate)
     flows = np.zeros(len(amounts)) if fails else np.array(amounts, float)
 
-    def put(row: int, column: int, formula: str, value: object, style: dict[str, object]) -> None:
+    def put(row: int, column: int, formula: str, value: object, style: Style) -> None:
         sheet.formula(row - 1, column, formula, Fails.ERROR if fails else value, style)
 
     last, money = _TOP + span.steps, style_for([], 2)
@@ -35,7 +43,7 @@ def write_yield(sheet: Sheet, plan: Plan, found: YieldSheet) -> None:
         ahead.insert(0, (ahead[0] + flow) / (1 if fails else 1 + rate))
     for t, row in enumerate(range(_TOP, last + 1)):
         sheet.value(row - 1, 0, t)
-        put(row, 1, sheet_prefix(span.sheet) + plan.cell(item, t), flows[t], money)
+        put(row, 1, span.prefix + plan.cell(item, t), flows[t], money)
         put(row, 2, f"IF(ABS(B{row})<$B$3,0,B{row})", cleaned[t], money)
         put(row, 3, f"(C{row + 1}+D{row + 1})/(1+$B$5)" if row < last else "0", ahead[t], money)
 
@@ -64,9 +72,10 @@ def write_yield(sheet: Sheet, plan: Plan, found: YieldSheet) -> None:
 
 
 def _trial_rates(flows: int) -> list[float]:
-    """Nothing, then positive rates, which are preferred, then negative ones that cannot overflow."""
+    """Zero, then positive rates, which are preferred, then negative ones. None overflows."""
     sizes = 0.02 / flows * _LOG_STEP ** np.arange(120)
-    logs = [0.0, *sizes[sizes < min(12, 600 / flows * 4)], *-sizes[sizes < min(12, 600 / flows)]]
+    limit = min(12, 600 / flows)
+    logs = [0.0, *sizes[sizes < limit], *-sizes[sizes < limit]]
     return [float(f"{rate:.6g}") for rate in np.expm1(logs)]
 
 
@@ -81,7 +90,7 @@ def _write_labels(sheet: Sheet) -> None:
     }
     for row, (label, meaning) in enumerate(rows.items(), 2):
         sheet.text(row, 0, label)
-        sheet.text(row, 2, meaning, QUIET | {"indent": 1})
+        sheet.text(row, 2, meaning, QUIET | INDENTED)
     sheet.texts(_TOP - 2, ["t", "Flow", "Without noise", "Value to come"], COLUMN_HEADER)
     sheet.texts(_TOP - 2, ["Trial rate", "Value", "Sign changed"], COLUMN_HEADER, first=5)
     sheet.widths(14, 16, 16, 16, 3, 22, 14, 14)
