@@ -16,14 +16,14 @@ class Recalculator:
     def __init__(self, soffice, folder):
         self.soffice, self.folder, self.waiting = soffice, folder, {}
 
-    def add(self, key, path, inputs=None, edit=None):
+    def add(self, key, path, inputs=None):
         """`inputs` are found by label. openpyxl drops stored values, so none can be reused."""
         book = openpyxl.load_workbook(path)
         cells = {label.value: value for label, value in book["Inputs"].iter_rows(max_col=2)}
         for label, value in (inputs or {}).items():
             cells[label].value = value
-        if edit:
-            edit(book)
+            if isinstance(value, str):
+                cells[label].data_type = "s"  # as when it is typed into a cell formatted as text
         self.waiting[key] = self.folder / f"copy_{len(self.waiting)}.xlsx"
         book.save(self.waiting[key])
 

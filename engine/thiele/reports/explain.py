@@ -33,8 +33,6 @@ from thiele.runner.job import Names, as_names
 if TYPE_CHECKING:
     import polars as pl
 
-_CLOCK = ("policy_year", "age")
-
 
 def explain(
     points: Points,
@@ -155,7 +153,8 @@ class Explanation(Displayed):
                 raise ThieleError("A Restart has steps of its own. Show its formulas apart.")
             view = View(restart=next(iter(views), ""))
             steps = evaluator.enter(view).read("steps")
-            series = {Quantity(view, name): True for name in _CLOCK} | self._series
+            clock = ["policy_year", *["age"] * ("issue_age" in self.inputs)]
+            series = dict.fromkeys((Quantity(view, name) for name in clock), True) | self._series
             columns: dict[str, list[Any]] = {"t": list(range(steps + 1))}
             for quantity, is_held in series.items():
                 values = [evaluator.value(quantity, t) for t in range(steps + is_held)]
@@ -206,7 +205,7 @@ class Explanation(Displayed):
             "policy and before any weighting that an output adds."
         )
         note += f" Zero throughout: {', '.join(zero)}." if zero else ""
-        grid = Grid(list(columns), list(zip(*cells, strict=True)), ">" * len(cells), repeated=3)
+        grid = Grid(list(columns), list(zip(*cells, strict=True)), ">" * len(cells), repeated=2)
         return [Paragraph(note), grid]
 
 

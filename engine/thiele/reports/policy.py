@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from thiele.basis.load import Basis
 from thiele.errors import InvalidPolicy, ThieleError, listing
 from thiele.language.scope import Setup
-from thiele.modelpoints.faults import FaultReport, Rows
+from thiele.modelpoints.faults import FaultReport, Rows, reading_faults
 from thiele.modelpoints.source import Chunk, Points
 from thiele.reading.cells import as_text, single, text_array, to_numpy
 from thiele.runner.job import Job
@@ -32,6 +32,7 @@ class Policy:
 
 def find_policy(points: Points, basis: Basis, policy_id: object) -> Policy:
     job, wanted = Job(points, basis), as_text(policy_id)
+    job.source.reports_flaws = True  # those of other rows do not matter here
     found: list[Chunk] = []
     examples: list[str] = []
     count = 0
@@ -41,7 +42,8 @@ def find_policy(points: Points, basis: Basis, policy_id: object) -> Policy:
         rows = _rows_of(ids, wanted)
         count += len(rows)
         for row in rows[: _ROWS_NAMED - len(found)].tolist():
-            found.append(replace(chunk, first=chunk.first + row, table=chunk.table.slice(row, 1)))
+            flaws = {0: chunk.flaws[row]} if row in chunk.flaws else {}
+            found.append(Chunk(chunk.index(row), chunk.table.slice(row, 1), flaws))
     if not found:
         raise ThieleError(
             f"There is no policy {wanted!r} in {job.source.label}. Give a policy_id exactly as "
@@ -55,7 +57,7 @@ def find_policy(points: Points, basis: Basis, policy_id: object) -> Policy:
         )
     batches, faults = job.load(found[0])
     report = FaultReport(job.source)
-    report.add(found[0], faults)
+    report.add(found[0], reading_faults(found[0]) or faults)
     report.raise_any()
     line = batches[0].line
     return Policy(wanted, places[0], dict(_values(line, found[0].table)), line.setup, basis)
@@ -73,6 +75,8 @@ def _columns(job: Job) -> list[str]:
 
 
 def _rows_of(ids: pa.Array, wanted: str) -> Rows:
+    if pa.types.is_dictionary(ids.type):
+        ids = ids.dictionary.cast(pa.string()).take(ids.indices)
     if pa.types.is_floating(ids.type):
         return np.flatnonzero([as_text(cell) == wanted for cell in ids.to_pylist()])
     texts = pc.utf8_trim_whitespace(ids.cast(pa.string()))

@@ -15,6 +15,7 @@ from thiele.language.product import declared
 from thiele.language.scope import SPAN, Setup
 from thiele.language.views import Quantity, Restart, View
 from thiele.reports.text import Block, Displayed, Grid, Heading, Paragraph, Source, exact
+from thiele.reports.yields import find_yield
 from thiele.tables.table import Key, describe_keys
 
 _LONGEST_RUN = 8  # of reads of one formula, as in a total
@@ -82,6 +83,9 @@ class RecordingEvaluator(Evaluator):
     def last(self, table: str, key: str) -> float:
         origin = self.setup.tables[table].source
         return float(self._note(f"last {key} of {table}", super().last(table, key), origin))
+
+    def internal_rate(self, flow: Callable[[int], float], opening: float) -> tuple[float, int]:
+        return find_yield([opening, *map(flow, range(self.read("steps")))])
 
     def work_out(self, output: Output, view: View) -> None:
         """All the values that a run would need for it."""

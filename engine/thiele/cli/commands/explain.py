@@ -9,9 +9,7 @@ from thiele.cli import options
 
 
 @click.command()
-@click.argument("points", nargs=-1, required=True)
-@options.basis
-@options.overrides
+@options.checking
 @click.option("--policy", required=True, metavar="ID", help="The policy_id of the model point.")
 @click.option("--show", multiple=True, metavar="A,B", help="Tabulate these formulas instead.")
 @click.option("--formula", metavar="NAME", help="Show this formula's source and what it read.")
@@ -23,11 +21,11 @@ from thiele.cli import options
     help="Follow what --formula read this many levels down. Default: 1.",
 )
 @click.option("--xlsx", metavar="FILE", help="Also write a workbook of live formulas.")
-@click.option("--threads", type=int, hidden=True, expose_value=False)  # as `run` takes it
 def explain(formula: str | None, step: int | None, depth: int | None, **arguments: Any) -> None:
     """Show one policy of POINTS step by step, or one formula and all that it read."""
     if formula is None and (step, depth) != (None, None):
         raise click.UsageError("--step and --depth go with --formula NAME.")
+    del arguments["threads"]  # one policy needs only one
     explanation = thiele.explain(**arguments)
     shown = explanation if formula is None else explanation.formula(formula, step, depth=depth or 1)
     click.echo(shown)

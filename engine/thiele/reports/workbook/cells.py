@@ -105,4 +105,6 @@ class Sheet:
 def _stored(value: Any) -> float | str:
     if value is None or isinstance(value, Fails):
         return NULL if value is None else value.value
-    return value if isinstance(value, str) else max(-INFINITY, min(float(value), INFINITY))
+    if isinstance(value, str):
+        return value
+    return math.copysign(INFINITY, value) if math.isinf(value) else float(value)

@@ -55,6 +55,7 @@ class Items:
         self._shared = same_on_every_basis(self.trace)
         self._fractional = {quantity for quantity, t in evaluator.known if t and t % 1}
         self._rewritten: dict[tuple[Node, Node], Node] = {}
+        self._roundings: set[Node] = set()
         self._timed = {self.t: True}
         self._parts: dict[tuple[str, Node, bool], Item] = {}
         self._named: dict[Quantity, Item] = {}
@@ -103,11 +104,28 @@ class Items:
             args[0] = self.at_time(node.args[0], self.t)
             if any(map(self.depends_on_t, args[1:])):
                 raise FormulaError("A workbook cannot hold a yield whose opening depends on t.")
+        if node.op == "round_scaled":
+            return self._round_exactly(*args)
         if node.op != "read":
             return self.graph.remake(node, args) if args else node
         if node.value in self._fractional and not args[0].whole:  # no row is for such a time
             return self.at_time(self.trace.formulas[node.value], args[0])
         return self.graph.node("read", *args, value=self.canonical(node.value))
+
+    def _round_exactly(self, value: Node, scale: Node) -> Node:
+        """As a binary number 0.175 is just below the tie, so Python gives 0.17 and ROUND 0.18.
+
+        The value is cut in two, so that each piece can be scaled without error.
+        """
+        make = self.graph.make
+        below = make("floor", make("mul", value, scale))
+        coarse = make("div", make("floor", make("mul", value, 2**20)), 2**20)
+        fine = make("mul", make("sub", value, coarse), scale)
+        to_tie = make("sub", make("add", below, 0.5), make("mul", coarse, scale))
+        unless_above = make("select", make("lt", fine, to_tie), 0, make("mod", below, 2))
+        rounded = make("add", below, make("select", make("lt", to_tie, fine), 1, unless_above))
+        self._roundings.add(rounded)
+        return rounded
 
     def depends_on_t(self, node: Node) -> bool:
         if node not in self._timed:
@@ -118,7 +136,7 @@ class Items:
     def _find_parts(self, item: Item) -> None:
         nodes = reachable([item.body], lambda node: node.args)
         uses = Counter(arg for node in nodes for arg in node.args)
-        uses.update(node.args[0] for node in nodes if node.op in ("round", "round_scaled"))
+        uses.update(node.args[0] for node in nodes if node.op == "round")
         sizes: dict[Node, int] = {}
         for node in nodes:
             is_reference = node.op == "read" and self.is_plain_time(next(iter(node.args), self.t))
@@ -130,6 +148,9 @@ class Items:
             elif node.op == "column" and self.setup.columns[node.value].blank is not None:
                 meaning = f"{node.value}, or what a blank there stands for."
                 self._add_part(item, node, f"{node.value} used", meaning)
+            elif node in self._roundings:
+                meaning = "In units of the last decimal kept. Unlike ROUND, it is exact at a tie."
+                self._add_part(item, node, f"{item.label} rounded", meaning)
             elif node.op in REDUCTIONS:
                 size = _LONGEST_REPEAT + 2 if node.op in ("total", "lowest") else 1
             longest = _LONGEST_REPEAT if uses[node] > 1 else _LONGEST_FORMULA

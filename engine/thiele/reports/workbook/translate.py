@@ -126,8 +126,6 @@ class _Translator:
                 return call(function, first, operands[1])
             case "round":
                 return _round_half_to_even(operands[0])
-            case "round_scaled":
-                return _round_half_to_even(infix(operands[0], "*", operands[1], Binding.PRODUCT))
         raise FormulaError(f"{self._item.owner} uses '{op}', which a workbook cannot hold.")
 
     def _select(self, condition: Node, yes: Node, no: Node) -> Expression:

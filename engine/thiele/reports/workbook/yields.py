@@ -18,6 +18,15 @@ from thiele.reports.workbook.cells import (
 from thiele.reports.workbook.plan import Plan, YieldSheet
 from thiele.reports.workbook.syntax import NULL
 from thiele.reports.workbook.values import Fails
+from thiele.reports.yields import (
+    ABSOLUTE_NOISE,
+    RELATIVE_NOISE,
+    noise_of,
+    values_to_come,
+    widest_log_rate,
+    without_noise,
+)
+from thiele.tables.table import Floats
 
 _TOP = 10  # the first row of figures, as Excel counts
 _RATE = {"num_format": "0.000000%", "align": "right"}
@@ -36,18 +45,15 @@ def write_yield(sheet: Sheet, plan: Plan, found: YieldSheet) -> None:
 
     last, money = _TOP + span.steps, style_for([], 2)
     given, clean, to_come = f"B{_TOP}:B{last}", f"$C${_TOP}:$C${last}", f"D{_TOP}:D{last}"
-    noise = max(1e-10 * np.abs(flows).max(), 1e-9)
-    cleaned = np.where(np.abs(flows) < noise, 0.0, flows)
-    ahead = [0.0]
-    for flow in cleaned[:0:-1]:
-        ahead.insert(0, (ahead[0] + flow) / (1 if fails else 1 + rate))
+    cleaned = without_noise(flows)
+    ahead = values_to_come(cleaned, 0.0 if fails else rate)
     for t, row in enumerate(range(_TOP, last + 1)):
         sheet.value(row - 1, 0, t)
         put(row, 1, span.prefix + plan.cell(item, t), flows[t], money)
         put(row, 2, f"IF(ABS(B{row})<$B$3,0,B{row})", cleaned[t], money)
         put(row, 3, f"(C{row + 1}+D{row + 1})/(1+$B$5)" if row < last else "0", ahead[t], money)
 
-    trials, guess = _trial_rates(len(flows)), None
+    trials, guess = _trial_rates(flows), None
     worths = [np.polyval(cleaned[::-1], 1 / (1 + trial)) / (1 + trial) for trial in trials]
     for row, (trial, worth) in enumerate(zip(trials, worths, strict=True), _TOP):
         sheet.value(row - 1, 5, trial, _RATE)
@@ -60,8 +66,10 @@ def write_yield(sheet: Sheet, plan: Plan, found: YieldSheet) -> None:
     first_turn = f"INDEX(F{_TOP}:F{end},MATCH(1,H{_TOP}:H{end},0))"
     one_sign = f"OR(MIN({clean})>=0,MAX({clean})<=0)"
     unique = f"OR(MIN({to_come})>-10*B3,MAX({to_come})<10*B3)"
-    size = f"IF({steps}>{span.steps},NA(),MAX(1E-10*MAX({given}),-1E-10*MIN({given}),1E-9))"
-    put(3, 1, size, noise, {"num_format": "0.00E+00"})
+    largest = f"MAX(MAX({given}),-MIN({given}))"
+    noise = f"MAX({RELATIVE_NOISE:.0E}*{largest},{ABSOLUTE_NOISE:.0E})"
+    size = f"IF({steps}>{span.steps},NA(),{noise})"
+    put(3, 1, size, noise_of(flows), {"num_format": "0.00E+00"})
     formula = f'IF(SUM(H{_TOP}:H{end})=0,"{NULL}",{first_turn})'
     put(4, 1, formula, guess, _RATE)
     put(5, 1, f'IF(OR({one_sign},B4="{NULL}"),0,IRR({clean},B4))', rate, _RATE)
@@ -71,10 +79,10 @@ def write_yield(sheet: Sheet, plan: Plan, found: YieldSheet) -> None:
     _write_labels(sheet)
 
 
-def _trial_rates(flows: int) -> list[float]:
+def _trial_rates(flows: Floats) -> list[float]:
     """Zero, then positive rates, which are preferred, then negative ones. None overflows."""
-    sizes = 0.02 / flows * _LOG_STEP ** np.arange(120)
-    limit = min(12, 600 / flows)
+    sizes = 0.02 / len(flows) * _LOG_STEP ** np.arange(120)
+    limit = widest_log_rate(flows)
     logs = [0.0, *sizes[sizes < limit], *-sizes[sizes < limit]]
     return [float(f"{rate:.6g}") for rate in np.expm1(logs)]
 
