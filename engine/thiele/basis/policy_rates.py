@@ -6,6 +6,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from thiele.basis.assumptions import AssumptionReader
 from thiele.basis.document import Document
 from thiele.errors import InvalidPolicy, ThieleError, display, listing, suggest
@@ -49,8 +51,10 @@ def table(
 def as_written(given: Any, options: Mapping[str, Any], label: str) -> Any:
     """A table and its options from Python, as a basis in the current folder would hold them."""
     if not isinstance(given, Mapping):
-        is_file = isinstance(given, str | os.PathLike)
-        given = {} if given is None else {"table" if is_file else "value": given}
+        if isinstance(given, str | os.PathLike):
+            given = {"table": given}
+        else:
+            given = {} if given is None else {"value": np.asarray(given, dtype=object)}
     document = Document(label)
     document.add(label, {"rate": given}, (Path(),))
     document.override({f"rate.{key}": value for key, value in options.items()}, (Path(),))

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, FiniteFloat
 
 from thiele.basis.schema import Strict
+from thiele.reading.options import ReadOptions
 from thiele.tables.closing import ClosingRule
 from thiele.tables.curves import Beyond
 from thiele.tables.laws import Law
@@ -39,7 +40,7 @@ class Given(Adjusted):
     holds: Literal["qx", "lx"] | None = None
 
 
-class InFile(Adjusted):
+class InFile(Adjusted, ReadOptions):
     column: str | None = None
     keys: list[str] | None = None
     where: dict[str, Any] = {}

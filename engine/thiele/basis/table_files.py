@@ -6,8 +6,9 @@ from thiele.basis import sources
 from thiele.basis.document import Text
 from thiele.errors import ThieleError
 from thiele.reading.names import normal_name
-from thiele.reading.sheets import open_sheet
+from thiele.reading.sheets import open_sheet, read_grid
 from thiele.tables.files import Layout, SheetTable
+from thiele.tables.soa.export import is_export, read_export
 from thiele.tables.soa.layouts import interpret
 from thiele.tables.soa.published import Published
 from thiele.tables.soa.xtbml import collection_file, read_xtbml
@@ -15,6 +16,7 @@ from thiele.tables.survivors import rates_from_survivors
 from thiele.tables.table import Key, Table
 
 _SOA = "soa:"
+_EXPORT_SUFFIXES = (".csv", ".xlsx", ".xls")
 _SHEET_KEYS = ("column", "keys", "across", "rename", "holds")
 
 
@@ -46,7 +48,7 @@ def read_table(path: Path, spec: sources.FromFile, place: str) -> tuple[Table, P
             table = table.at(normal_name(name), value)
         return table, published
     layout = Layout(spec.column, spec.keys, spec.across, spec.rows, where, spec.rename)
-    sheet = SheetTable(open_sheet(path), layout)
+    sheet = SheetTable(open_sheet(path, spec), layout)
     table = sheet.read()
     survivors = spec.holds == "lx" if spec.holds else sheet.holds_survivors
     return rates_from_survivors(table) if survivors else table, None
@@ -54,7 +56,7 @@ def read_table(path: Path, spec: sources.FromFile, place: str) -> tuple[Table, P
 
 def read_curve(path: Path, spec: sources.Curve, place: str) -> Table:
     """The years are in the first column that `where` does not use."""
-    sheet, where = open_sheet(path), _where(spec, place)
+    sheet, where = open_sheet(path, spec), _where(spec, place)
     free = [name for name in sheet.names if normal_name(name) not in map(normal_name, where)]
     if len(free) > 2 and not spec.column:
         raise ThieleError(
@@ -76,4 +78,15 @@ def _published(path: Path, spec: sources.FromFile) -> Published | None:
         return read_xtbml(path, spec.table)
     if path.suffix.lower() in (".xml", ".xtbml"):
         return read_xtbml(path, str(path))
-    return None
+    if path.suffix.lower() not in _EXPORT_SUFFIXES:
+        return None
+    if path.suffix.lower() == ".csv" and spec.encoding is None and _is_export_in_code_page(path):
+        spec = spec.model_copy(update={"encoding": "windows-1252"})
+    rows = read_grid(path, spec)
+    return read_export(rows, str(path)) if is_export(rows) else None
+
+
+def _is_export_in_code_page(path: Path) -> bool:
+    """The SOA writes Windows-1252. Only descriptions could be misread, never a rate."""
+    data = path.read_bytes()
+    return data.startswith(b"Table Name:") and "\ufffd" in data.decode(errors="replace")
