@@ -31,7 +31,14 @@ def measure_command(
     arguments: Sequence[object], env: Mapping[str, str] | None = None
 ) -> tuple[float, float]:
     """The seconds and the peak megabytes of a `thiele` command."""
-    command = [sys.executable, "-c", _MEASURE, sys.executable, "-m", "thiele", *map(str, arguments)]
+    return measure_python(["-m", "thiele", *arguments], env)
+
+
+def measure_python(
+    arguments: Sequence[object], env: Mapping[str, str] | None = None
+) -> tuple[float, float]:
+    """The seconds and the peak megabytes of a Python process."""
+    command = [sys.executable, "-c", _MEASURE, sys.executable, *map(str, arguments)]
     output = subprocess.run(command, env=env, check=True, stdout=subprocess.PIPE, text=True).stdout
     seconds, peak = map(float, output.split())
     return seconds, peak / (1e6 if sys.platform == "darwin" else 1e6 / 1024)

@@ -40,7 +40,7 @@ def test_the_inner_loop_is_vectorised(lifelib_folder, model, monkeypatch):
 def test_powers_are_folded_and_look_ups_hoisted(lifelib_folder, model):
     loop = time_loop(kernel_of(lifelib_folder, model, "npv,signature"))
     assert not re.search(r"power\(|exp\(", loop)
-    each_step = loop.rpartition("for j in range(")[2]
+    each_step = loop.rpartition(" in range(")[2]
     assert "add_across" in each_step
     assert not re.search(r"fetch\(| / ", each_step)
 

@@ -1,6 +1,8 @@
 """Loops over the policies of a block, and the scratch array that carries values between them."""
 
+import itertools
 import math
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
@@ -62,6 +64,7 @@ class Function:
         self._used_settings: dict[Node, None] = {}
         self._slots: dict[object, int] = {}
         self._body: list[tuple[int, str | Loop]] = []
+        self._loop_numbers = itertools.count()
         self.depth = 1
 
     @property
@@ -123,4 +126,8 @@ class Function:
                 stores.append(f"{self.cell(node)} = {value}")
         lines += stores
         lines += [template.format(*map(self.name, nodes)) for template, nodes in loop.statements]
-        return [f"for j in range({loop.count}):", *("    " + line for line in lines)]
+        text = "\n    ".join([f"for j in range({loop.count}):", *lines])
+        # numba takes much longer over a name that is assigned in several loops.
+        own = {"j", *(f"v{node.id}" for node in (*loop.operands(), *loop.nodes))}
+        suffix = f"_{next(self._loop_numbers)}"
+        return re.sub(r"\w+", lambda word: word[0] + suffix * (word[0] in own), text).split("\n")
