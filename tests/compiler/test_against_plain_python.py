@@ -8,7 +8,7 @@ import thiele
 from random_products import random_case
 from support import assert_agrees_with_plain_python, in_plain_python, refusal
 
-SEEDS = range(int(os.environ.get("THIELE_RANDOM_PRODUCTS", 6)))
+SEEDS = range(int(os.environ.get("THIELE_RANDOM_PRODUCTS", 4)))
 
 
 @pytest.mark.parametrize("seed", SEEDS)

@@ -104,11 +104,14 @@ class Binder:
         return start if detail.op == "cell" else start + self._reach
 
     def _bordered(self, table: Table) -> Floats:
-        cells = np.where(np.isnan(table.values), self._new_fault(), table.values)
+        cells = np.empty([size + 2 for size in table.values.shape], order="F")
+        inner = cells[(slice(1, -1),) * cells.ndim]
+        inner[...] = table.values
+        np.copyto(inner, self._new_fault(), where=np.isnan(inner))
         for number, axis in enumerate(table.axes):
-            last = cells.take([-1], axis=number)
-            outside = np.full_like(last, self._new_fault())
-            cells = np.concatenate([outside, cells, last if axis.repeats else outside], axis=number)
+            along = np.moveaxis(cells, number, 0)
+            along[0] = outside = self._new_fault()
+            along[-1] = along[-2] if axis.repeats else outside
         return cells.ravel(order="F")
 
     def _place(self, cells: Floats) -> np.float64:

@@ -2,7 +2,6 @@
 
 import hashlib
 import sys
-import threading
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -10,6 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
+from thiele import locks
 from thiele.compiler.binding import Arguments, Binder
 from thiele.compiler.graph import Node, reachable
 from thiele.compiler.kernel import Kernel, Projection
@@ -24,7 +24,6 @@ from thiele.tables.table import Floats
 
 _RECENT_PROGRAMS = 64
 _programs: dict[str, "Program"] = {}
-_deep = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -98,7 +97,7 @@ def compile_product(setup: Setup, present: frozenset[str], request: Request) -> 
 @contextmanager
 def _deep_recursion() -> Iterator[None]:
     """A long chain of formulas is a deep recursion here."""
-    with _deep:
+    with locks.tracing:
         usual = sys.getrecursionlimit()
         sys.setrecursionlimit(max(usual, 6000))
         try:
@@ -178,10 +177,9 @@ class BoundProgram:
     def __init__(self, program: Program, setup: Setup, texts: dict[str, int]) -> None:
         self.program = program
         self._arguments: dict[Kernel, Arguments] = {}
-        with _deep_recursion():
-            for kernel in (program.kernel, *program.restarts.values()):
-                binder = Binder(setup.tables, setup.steps_per_year, texts)
-                self._arguments[kernel] = binder.bind(kernel.source.settings)
+        for kernel in (program.kernel, *program.restarts.values()):
+            binder = Binder(setup.tables, setup.steps_per_year, texts)
+            self._arguments[kernel] = binder.bind(kernel.source.settings)
 
     def compile(self) -> None:
         for kernel in self._arguments:
