@@ -13,6 +13,7 @@ from thiele.contingencies import (
     CriticalIllness,
     Expenses,
     JointLife,
+    LastSurvivor,
     Life,
     Mortality,
     MultipleDecrement,
@@ -261,6 +262,10 @@ def test_a_table_that_does_not_close_serves_only_within_its_ages():
         (
             lambda: MultipleDecrement.from_dependent_rates(within_year="uniform", a=0.6, b=0.5),
             "1.1",
+        ),
+        (
+            lambda: Contract(LastSurvivor(short(), short()), 0).death_strain_at_risk(1),
+            "first death",
         ),
         (lambda: cash_flow_yield([1, np.nan]), "position 1"),
     ],

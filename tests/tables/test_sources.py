@@ -55,6 +55,11 @@ def test_a_mistake_in_a_law_is_named():
         ("age,1,2,3 | 40,.001,.0015,.002 | 41,.0011,.0017,.0023", {"rows": "issue_age"}),
         ("issue_age,1,2,Ultimate | 40,.001,.0015,.002 | 41,,,.0023", {"across": "policy_year"}),
         ("Age,0,1,2+ | 40,.001,, | 41,,.0015, | 42,,,.002 | 43,,,.0023", {"rows": "attained_age"}),
+        ("x,q[x],q[x]+1,qx+2 | 40,.001,.0015,.002 | 41,,,.0023", {"rows": "issue_age"}),
+        (
+            "x,q[x],q[x-1]+1,qx | 40,.001,, | 41,,.0015, | 42,,,.002 | 43,,,.0023",
+            {"rows": "attained_age"},
+        ),
         ("age,policy_year,q | 40,1,.001 | 41,2,.0015 | 42,3,.002 | 43,3,.0023", {}),
         (
             "x,duration,q | 40,0,1 | 40,1,1.5 | 40,2,2 | 41,2,2.3",
@@ -74,6 +79,7 @@ def test_what_the_rows_are_is_never_guessed(write):
     path = write("age,1,2 | 40,.001,.002")
     assert 'rows = "issue_age"' in refusal(rates, path, 40)
     assert 'rows = "issue_age"' in refusal(rates, path, 40, across="policy_year")
+    assert 'rows = "issue_age"' in refusal(rates, write("age,1,ultimate | 40,.001,.002"), 40)
     wide = {"table": write("issue_age,1,2 | 40,.001,.002"), "across": "policy_year"}
     message = refusal(thiele.load_basis, TERM_BASIS, {"experience.mortality": wide})
     assert "nothing follows the select rates" in message
@@ -110,8 +116,8 @@ def test_survivors_close_only_when_they_run_out(write):
     assert rates(whole, 7) == [1 / 3, 1 / 2, 1]
     assert rates(write("age,lx | 40,1000 | 41,990 | 42,970"), 40) == [0.01, 20 / 990]
     assert "990 for age 40, then 995" in refusal(rates, write("age,lx | 40,990 | 41,995"), 40)
-    select = write("age,1,2 | 40,1000,999 | 41,998,996 | 42,994,990")
-    assert rates(select, 40, rows="issue_age", holds="lx") == [0.001, 3 / 999, 6 / 996]
+    select = write("x,l[x],lx+1 | 40,1000,999 | 41,998,996 | 42,994,990")
+    assert rates(select, 40, rows="issue_age") == [0.001, 3 / 999, 6 / 996]
 
 
 @pytest.mark.parametrize(

@@ -119,7 +119,8 @@ def _own_keys(rates: Table, keys: Mapping[str, Key], known: set[str]) -> dict[st
         if axis.name not in given:
             raise ThieleError(
                 f"{rates.source} is keyed on {axis.name} ({axis.describe()}). Give the policy's, "
-                f"as in --key {axis.name}={display(axis.labels[0])}."
+                f"as in --key {axis.name}={display(axis.labels[0])}. If it is not a key, list "
+                """those that are, as in --set 'keys=["age"]'."""
             )
         value = given[axis.name]
         try:

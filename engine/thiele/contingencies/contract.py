@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from thiele.contingencies import arguments, loss
 from thiele.contingencies.arguments import FOR_LIFE, numbers, quotient, result
+from thiele.contingencies.multiple_lives import LastSurvivor
 from thiele.contingencies.status import Claims, Status
 from thiele.errors import ThieleError
 from thiele.tables.table import Floats
@@ -91,6 +92,11 @@ class Contract:
 
         A claim paid on death has half a year's interest added.
         """
+        if isinstance(self.life, LastSurvivor):
+            raise ThieleError(
+                "On a last survivor contract the first death moves the reserve too, so it has no "
+                "single death strain. Value it as each life's contract less the joint one."
+            )
         terms, end = self._terms(), numbers("year", year, 1, whole=True)
         accumulated = np.sqrt(1 + terms["interest"]) if self.claims == "on_death" else 1.0
         return result(terms["death_cost"] * accumulated - self.reserve(end, premium))

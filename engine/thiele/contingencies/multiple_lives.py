@@ -72,6 +72,8 @@ class LastSurvivor(_Group):
 class FirstToFail(JointLife):
     """A joint life whose assurances pay only if it is the first of its lives that fails first."""
 
+    _points_for_a_claim = 24
+
     def _deaths(self, years: Years, edges: Floats) -> Floats:
         each = [years.of(life) for life in self.lives]
         alive = [own.alive(nodes(edges)) for own in each]

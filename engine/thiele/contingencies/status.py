@@ -22,6 +22,8 @@ _NOBODY_SURVIVES = "Nobody survives that long{where}, so there is no value. Give
 class Status(Lifetime):
     """Each numeric argument is one number or an array, and they broadcast as numpy's do."""
 
+    _points_for_a_claim = 1  # in each period; it sizes the batches
+
     @abstractmethod
     def aged(self, years: ArrayLike) -> Self:
         """The same lives some years later, given that all are alive then."""
@@ -89,7 +91,7 @@ class Status(Lifetime):
                 variance=variance,
             )
 
-        points = periods if paid == "year_end" else 12
+        points = (periods if paid == "year_end" else 12) * self._points_for_a_claim
         return self._value(by_term, points, variance, interest, term, deferred, increase, growth)
 
     def annuity(

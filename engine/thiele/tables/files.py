@@ -17,7 +17,12 @@ from thiele.tables.table import Key, Table, describe_keys
 NUMERIC_KEYS = ("age", "issue_age", "policy_year", "calendar_year", "projection_year")
 _OTHER_NAMES = {"attained_age": "age", "x": "age"}
 _LIFE_TABLE_COLUMNS = ("qx", "lx", "dx", "px", "mx", "ax", "tx", "ex")  # none of them is a key
-_ULTIMATE = ("ultimate", "ult")
+_ULTIMATE = ("ultimate", "ult", "qx", "lx")
+_NUMBERED_HEADINGS = (
+    r"(?:(?:policy[ _]?)?year|dur(?:ation)?)?[ _]?(\d+(?:\.\d+)?)\+?",  # 3, 3+, Year 3
+    r"[ql]_?\[x(?:-\d+)?\](?:\+(\d+))?",  # q[x], q[x]+1, q[x-1]+1
+    r"[ql]_?\(?x\+(\d+)\)?",  # qx+2
+)
 
 
 @dataclass(frozen=True)
@@ -54,11 +59,11 @@ class SheetTable:
         numbered = [name for name in self.names[1:] if _heading_number(name) is not None]
         if layout.across or (layout.rows and numbered):
             return self._wide(normal_name(layout.across or "policy_year"), numbered)
-        if len(numbered) > 1 and not layout.column:
+        if numbered and len(self.names) > 2 and not layout.column:
             raise ThieleError(
                 f"{self.sheet.label} has the columns {listing(numbered)}. Say what they are, such "
                 'as across = "policy_year". For select mortality, say instead what the rows are: '
-                'rows = "issue_age" or rows = "attained_age".'
+                'rows = "issue_age" or rows = "attained_age". For one alone, name it in column.'
             )
         table = self._long(numbered)
         if "policy_year" in self.renamed.values():
@@ -96,14 +101,15 @@ class SheetTable:
                 f"{self.sheet.label}: a row's age could be the age at issue or the attained age. "
                 'Add rows = "issue_age" or rows = "attained_age".'
             )
-        has_ultimate = any(normal_name(name) in _ULTIMATE for name in headings)
+        has_ultimate = _plain(headings[-1]) in _ULTIMATE
+        self.holds_survivors = _plain(headings[0]) == "lx"
         table = from_year_one(table)
         moves = rows == "issue_age" or (has_ultimate and "issue_age" in keys)
         return by_attained_age(table) if moves else table
 
     def _labels(self, across: str, headings: list[str]) -> list[Key]:
         numbers = [_heading_number(name) for name in headings]
-        if across == "policy_year" and len(headings) > 1 and normal_name(headings[-1]) in _ULTIMATE:
+        if across == "policy_year" and len(headings) > 1 and _plain(headings[-1]) in _ULTIMATE:
             numbers[-1] = max(number or 0 for number in numbers) + 1
         known = [number for number in numbers if number is not None]
         if len(known) == len(numbers):
@@ -187,8 +193,7 @@ def _plain(name: str) -> str:
 
 
 def _heading_number(name: str) -> float | None:
-    """The number in a heading such as `3`, `3+` or `Year 3`."""
-    match = re.fullmatch(
-        r"(?:(?:policy[ _]?)?year|dur(?:ation)?)?[ _]?(\d+(?:\.\d+)?)\+?", name.strip(), re.I
-    )
-    return float(match[1]) if match else None
+    for pattern in _NUMBERED_HEADINGS:
+        if match := re.fullmatch(pattern, name.strip(), re.IGNORECASE):
+            return float(match[1] or 0)
+    return None

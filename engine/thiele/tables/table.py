@@ -129,7 +129,8 @@ class Table:
         """A key that must be there and must count in whole years."""
         axis = self.axis(name)
         if axis is None or axis.kind != "range":
-            found = f"has {name} {axis.describe()}" if axis else f"has no key {name}"
+            keys = listing(self.keys) or "nothing"
+            found = f"has {name} {axis.describe()}" if axis else f"is keyed on {keys}"
             raise ThieleError(f"{self.source} {found}. Give it a key {name} in whole years.")
         return axis
 
