@@ -49,6 +49,7 @@ def _decode(content: bytes) -> str:
         text = content.decode(encoding or "utf-8")
     except UnicodeError:
         text = content.decode(encoding or "cp1252")
+    text = re.sub("(?<=[=,\\[])\u00a0|\u00a0(?==)", " ", text)  # pasted from Word or an email
     return re.sub(r"\r+\n?", "\n", text.lstrip("\ufeff").rstrip("\x1a"))
 
 

@@ -1,6 +1,6 @@
 """A sheet of an Excel or OpenDocument workbook."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
@@ -14,7 +14,7 @@ from thiele.errors import ThieleError, listing, suggest
 from thiele.reading import layout, workbook
 from thiele.reading.base import check_table_size
 from thiele.reading.cells import null_mask, to_arrow, to_mask, trimmed
-from thiele.reading.options import where_to_set
+from thiele.reading.options import ReadOptions, where_to_set
 from thiele.reading.untyped import Block, UntypedSheet
 
 
@@ -141,8 +141,15 @@ class ExcelSheet(UntypedSheet):
     kind = "a workbook"
     _BLOCK_ROWS = 16_384
 
+    def __init__(self, book: Workbook, options: ReadOptions, expected: Collection[str]) -> None:
+        self._book = book
+        super().__init__(book.path, options, expected)
+
+    def _worksheet(self) -> Worksheet:
+        return self._book.worksheet(self.options.sheet)
+
     def _describe(self) -> tuple[list[str], int]:
-        self._sheet = Workbook(self.path).worksheet(self.options.sheet)
+        self._sheet = self._worksheet()
         self.label = self._sheet.label
         wanted = layout.HEAD_ROWS + (self.options.header_row or 0)
         head = self._sheet.rows(0, min(wanted, self._sheet.height))

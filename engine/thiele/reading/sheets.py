@@ -8,7 +8,9 @@ from thiele.reading.base import Sheet, check_table_size, reading
 from thiele.reading.cells import text_array
 from thiele.reading.columnar import ArrowSheet, ParquetSheet
 from thiele.reading.delimited import DelimitedSheet, first_lines, text_grid
+from thiele.reading.eiopa import EiopaSheet, is_eiopa
 from thiele.reading.excel import ExcelSheet, Workbook
+from thiele.reading.hmd import HmdSheet, is_hmd
 from thiele.reading.notation import Notation
 from thiele.reading.options import DecimalMark, ReadOptions
 from thiele.reading.prophet import ProphetSheet, is_prophet
@@ -29,13 +31,16 @@ def open_sheet(
     """`expected` are column names that help to tell the header from the titles above it."""
     options, start = ReadOptions.of(options), _start(path)
     if is_workbook(path):
-        return ExcelSheet(path, options, expected)
+        book = Workbook(path)
+        return (EiopaSheet if is_eiopa(book) else ExcelSheet)(book, options, expected)
     if start.startswith(b"PAR1") or path.suffix.lower() in _PARQUET:
         return ParquetSheet(path, options)
     if start.startswith((b"ARROW1", b"\xff\xff\xff\xff")) or path.suffix.lower() in _ARROW:
         return ArrowSheet(path, options)
     with reading(str(path), "text"):
         lines = first_lines(path, options.encoding)
+    if is_hmd(lines):
+        return HmdSheet(path, options)
     return (ProphetSheet if is_prophet(lines) else DelimitedSheet)(path, options, expected)
 
 

@@ -147,7 +147,7 @@ class UntypedSheet(FileSheet):
             return True
         key, first = cells[self._key], next(filter(None, cells))
         if not self.id_column:  # `Total` may be a table's own key, but not among ages
-            return layout.is_total(key) and self._is_numeric(self.names[0])
+            return layout.is_total(key) and (not all(named) or self._is_numeric(self.names[0]))
         if layout.is_total(key) or (layout.mentions_total(key) and not all(named)):
             return True
         if key:
