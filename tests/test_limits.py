@@ -13,7 +13,7 @@ from untidy import CLEAN, HEADER, ROWS, npvs, save
 def test_projection_length(tmp_path):
     message = refusal(npvs, save(tmp_path, f"{HEADER}\nA,1000000000,300,9000\n"))
     assert "row 2" in message
-    assert f"{limits.MAX_PROJECTION_YEARS} years" in message
+    assert f"the limit is {limits.MAX_PROJECTION_YEARS}" in message
 
 
 @pytest.mark.parametrize("start", ["", CLEAN], ids=len)
