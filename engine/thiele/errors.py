@@ -35,3 +35,8 @@ def listing(items: Iterable[object], most: int = 8) -> str:
 def display(value: object) -> str:
     """A value as its owner typed it: 40, not 40.0."""
     return f"{value:.15g}" if isinstance(value, float) else str(value)
+
+
+def where_to_set(setting: str) -> str:
+    """The remedy for a file that leaves something open."""
+    return f"{setting} in the basis: under [read] for model points, or beside `table` for a table"

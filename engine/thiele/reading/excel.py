@@ -10,11 +10,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from thiele.errors import ThieleError, listing, suggest
+from thiele.errors import ThieleError, listing, suggest, where_to_set
 from thiele.reading import layout, workbook
 from thiele.reading.base import check_table_size
 from thiele.reading.cells import null_mask, to_arrow, to_mask, trimmed
-from thiele.reading.options import ReadOptions, where_to_set
+from thiele.reading.options import ReadOptions
 from thiele.reading.untyped import Block, UntypedSheet
 
 

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from thiele.errors import ThieleError
+from thiele.errors import ThieleError, where_to_set
 from thiele.reading.cells import text_bytes, to_mask
 from thiele.reading.numerals import WITH_COMMA, WITH_POINT
-from thiele.reading.options import DecimalMark, where_to_set
+from thiele.reading.options import DecimalMark
 
 Columns = dict[str, pa.Array]
 

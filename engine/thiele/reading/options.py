@@ -47,7 +47,3 @@ class ReadOptions(BaseModel):
         """The reading options alone, out of a subclass that holds more."""
         given = {name: getattr(spec, name) for name in ReadOptions.model_fields} if spec else {}
         return ReadOptions.model_construct(**given)
-
-
-def where_to_set(setting: str) -> str:
-    return f"{setting} in the basis: under [read] for model points, or beside `table` for a table"

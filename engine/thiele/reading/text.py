@@ -4,9 +4,8 @@ import codecs
 from collections.abc import Generator
 from pathlib import Path
 
-from thiele.errors import ThieleError
+from thiele.errors import ThieleError, where_to_set
 from thiele.limits import MAX_LINE_BYTES
-from thiele.reading.options import where_to_set
 
 BLOCK_BYTES = 1 << 20
 _MARKS = (

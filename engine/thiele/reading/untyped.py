@@ -16,13 +16,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from thiele.errors import ThieleError
+from thiele.errors import ThieleError, where_to_set
 from thiele.reading import layout
 from thiele.reading.base import FileSheet, Piece, check_width
 from thiele.reading.cells import null_mask, read_numbers, text_array, text_bytes, to_arrow, to_mask
 from thiele.reading.notation import Columns, Notation, with_decimal_points
 from thiele.reading.numerals import looks_like_number
-from thiele.reading.options import DecimalMark, ReadOptions, where_to_set
+from thiele.reading.options import DecimalMark, ReadOptions
 
 _NOTES_KEPT = 100
 
