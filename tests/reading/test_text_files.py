@@ -159,3 +159,24 @@ def test_a_frame_from_a_spreadsheet_may_be_untidy_too(tmp_path):
 def test_a_grid_keeps_every_row_in_its_place(tmp_path):
     grid = read_grid(save(tmp_path, "Rates\n\nage;1;2\n40; 0,001\n"))
     assert grid == [["Rates", "", ""], ["", "", ""], ["age", "1", "2"], ["40", "0.001", ""]]
+
+
+@pytest.mark.parametrize(
+    ("content", "names"),
+    [
+        ("tier,rate\nbasic,0.1\npremium,0.2\ngold,0.3", ["tier", "rate"]),
+        ("Sex,Male\nYear,2020\n\nage,qx\n40,0.1", ["age", "qx"]),
+        ("Sex,Male\nage,rate\n40,0.1", ["age", "rate"]),
+        ("Table,Lapse\nband,rate\n1,0.1", ["band", "rate"]),
+        ("Rates, 2020\nMen, all\nage;rate\n40;0,1\n41;0,2", ["age", "rate"]),
+        ("Select\n,Duration,,\nage,1,2,3\n40,0.1,0.2,0.3\n41,0.1,0.2,0.3", ["age", "1", "2", "3"]),
+        ("age,rate\n1,0.1\n2,0.1\n3,0.1\n\nage,qx\n1,0.5", ["age", "rate"]),
+    ],
+)
+def test_the_header_is_told_from_captions_and_keys(tmp_path, content, names):
+    assert list(cells_of(save(tmp_path, content))) == names
+
+
+def test_a_list_in_one_column_does_not_make_thousands_into_decimals(tmp_path):
+    path = save(tmp_path, 'funds,amount\n"1,2","250,000"\n')
+    assert "row 2: amount is '250,000'" in refusal(cells_of, path)

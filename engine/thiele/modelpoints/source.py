@@ -95,7 +95,7 @@ class PointSource:
         return {
             f"{sheet.label}, row {row}": text
             for sheet in self.sheets
-            for row, text in sheet.set_aside().items()
+            for row, text in sheet.set_aside.items()
         }
 
     def hashes(self) -> dict[str, str]:

@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 
 import pyarrow as pa
@@ -50,6 +51,7 @@ class Sheet(ABC):
     def row_number(self, row: int) -> int:
         return row + 1
 
+    @cached_property
     def set_aside(self) -> dict[int, str]:
         """The totals and notes that were not taken for data, by row number."""
         return {}

@@ -19,6 +19,7 @@ def _tidied(sheet: Sheet, table: pa.Table, is_last: bool) -> Piece:
     if is_last and len(table) and sheet.id_column in table.column_names:
         ids = table[sheet.id_column]
         if is_text_type(ids.type) and is_total(ids[len(ids) - 1].as_py() or ""):
+            sheet.set_aside[sheet.rows] = ids[len(ids) - 1].as_py()
             table = table.slice(0, len(table) - 1)
     for number, column in enumerate(table.schema if sheet.options.decimal == "," else ()):
         if is_text_type(column.type) and column.name != sheet.id_column:

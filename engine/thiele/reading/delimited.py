@@ -49,22 +49,22 @@ def first_lines(path: Path, encoding: str | None) -> list[bytes]:
 
 
 def find_delimiter(lines: Sequence[bytes]) -> str:
-    """The one that splits the most lines, and the header among them, into as many cells."""
+    """The one that shows a header with names we know, and splits the most rows as it does that."""
     declared = re.fullmatch(rb'"?sep=([\t;,|])"?[,;]*\s*', lines[0], re.I) if lines else None
     if declared:
         return declared[1].decode()
 
-    def fit(delimiter: str) -> tuple[float, int]:
+    def fit(delimiter: str) -> tuple[int, float, int]:
         rows = [row for row, _ in islice(records(lines, delimiter), layout.HEAD_ROWS) if any(row)]
         at = layout.find_header(rows)
         if at is None or sum(map(bool, rows[at])) < 2:
-            return 0, 0
+            return 0, 0, 0
         # Split at the wrong mark, cells still hold the right one.
         others = re.compile("[\t;|]".replace(delimiter, ""))
         wrong = sum(bool(others.search(cell)) for cell in rows[at])
         widths = range(max(n for n, cell in enumerate(rows[at]) if cell) + 1, len(rows[at]) + 2)
         agreeing = sum(len(row) in widths for row in rows[at:])
-        return agreeing / (1 + 2 * wrong), len(rows[at])
+        return layout.known_names(rows[at]), agreeing / (1 + 2 * wrong), len(rows[at])
 
     present = [d for d in _DELIMITERS if any(d.encode() in line for line in lines)]
     return max(present, key=fit) if len(present) > 1 else next(iter(present), ",")
@@ -119,7 +119,7 @@ class DelimitedSheet(UntypedSheet):
     def _blocks(self, positions: list[int]) -> Iterator[Block]:
         rest, rows = b"", 0
         for text in self._text():
-            block = None if rest else self._regular(text, positions)
+            block = None if rest or self._delimiter == " " else self._regular(text, positions)
             if block is None:
                 block, rest = self._irregular(rest + text, positions)
             rows += len(block.columns[positions[0]])

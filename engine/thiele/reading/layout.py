@@ -15,8 +15,8 @@ TOTAL_STEMS = ("tota", "sum", "som", "gesamt")
 _TOTAL = r"(?:(?:grand|sub|portfolio)[ _-]?)?(?:totals?|totaal|totale|totalt|sum|summe|somme)"
 _TOTAL = rf"(?:{_TOTAL}|gesamt(?:summe|ergebnis)?|insgesamt)"
 _USUAL_NAMES = (
-    "policy_id", "issue_age", "sum_assured", "premium", "term_years", "sex", "age", "policy_year",
-    "calendar_year", "projection_year", "duration", "maturity",
+    "policyid", "issueage", "sumassured", "premium", "termyears", "sex", "age", "policyyear",
+    "calendaryear", "projectionyear", "duration", "maturity", "qx", "lx",
 )  # fmt: skip
 
 
@@ -38,48 +38,46 @@ def is_note(row: Row) -> bool:
     return is_prose and bool(re.search(words, filled[0]))
 
 
+def known_names(row: Row, expected: Collection[str] = ()) -> int:
+    return len({bare_name(cell) for cell in row} & {*_USUAL_NAMES, *map(bare_name, expected)})
+
+
 def find_header(head: Sequence[Row], expected: Collection[str] = ()) -> int | None:
     """The index of the header among the first rows: it names the columns that the data fill."""
-    filled = {
-        number: {at for at, cell in enumerate(row) if cell}
-        for number, row in enumerate(head)
-        if any(row)
-    }
-    if not filled:
-        return None
+    filled = {n: {at for at, cell in enumerate(row) if cell} for n, row in enumerate(head)}
+    filled = {number: columns for number, columns in filled.items() if columns}
     rows = {number: columns for number, columns in filled.items() if len(columns) > 1} or filled
-    known = {bare_name(name) for name in (*_USUAL_NAMES, *expected)}
-    # `Sex,Male` above a table is a caption, so a name counts for less than a full row does.
-    named = {
-        number: (score, len(columns), not _numbers_in(head[number]))
-        for number, columns in rows.items()
-        if (score := len({bare_name(cell) for cell in head[number]} & known))
-    }
     uses = Counter(at for columns in rows.values() for at in columns)
     # The corner cell may be empty, as it is above a frame's index.
     usual = set(sorted(at for at, count in uses.items() if 2 * count > len(rows))[1:])
     covering = [number for number, columns in rows.items() if usual <= columns]
-    if named:
-        best = max(named, key=lambda number: named[number])
-        best = _last_caption(head, best, [n for n in named if named[n] == named[best]])
-        if best in covering or named[best][0] > 1:
-            return best
-    if not covering:
-        return next(iter(rows))
+    named = _by_names(head, list(rows), set(covering), expected)
+    if named is not None:
+        return named
     for number, below in pairwise(covering):
         if _numbers_in(head[number]) > 1 or looks_like_number(_first(head[number])):
             break
         if not _numbers_in(head[number]) and _numbers_in(head[below]):
             return number
-    return covering[0]
+    return next(iter(covering or rows), None)
 
 
-def _last_caption(head: Sequence[Row], best: int, equals: list[int]) -> int:
-    """Of rows that fit alike, the last before the numbers begin."""
-    for number in equals:
-        if any(map(_numbers_in, head[best:number])):
+def _by_names(
+    head: Sequence[Row], rows: list[int], covering: set[int], expected: Collection[str]
+) -> int | None:
+    """The row with the most names that we know, before the data begin."""
+    best, most, rows_of_data, under_words = None, 1, 0, False
+    for number in rows:
+        score, has_numbers = known_names(head[number], expected), _numbers_in(head[number])
+        # One name may be a caption (`Sex,Male`) or a key (`premium,0.2`) and not a heading.
+        if score >= most and (
+            score > 1 or (number in covering and not (has_numbers and under_words))
+        ):
+            if best is None or score > most or not rows_of_data:
+                best, most, rows_of_data = number, score, 0
+        elif best is not None and has_numbers and (rows_of_data := rows_of_data + 1) >= 3:
             break
-        best = number if list(head[number]) != list(head[best]) else best
+        under_words |= number in covering and not has_numbers
     return best
 
 

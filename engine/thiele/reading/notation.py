@@ -96,9 +96,10 @@ class Notation:
         own = found[name]
         witnesses = [own] if own.points or own.commas else list(found.values())
         points, commas = any(w.points for w in witnesses), any(w.commas for w in witnesses)
-        if points != commas:
+        # Among commas that part cells, `1,2` in another column may well be a list.
+        if points != commas and (points or own.commas or not self._usual):
             self._marks[name] = "." if points else ","
-        elif self._usual and not points:
+        elif self._usual and not (points or commas):
             self._marks[name] = self._usual
         elif own.doubtful:
             raise self._doubt(name, *own.doubtful)

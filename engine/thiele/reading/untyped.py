@@ -24,8 +24,6 @@ from thiele.reading.notation import Columns, Notation, with_decimal_points
 from thiele.reading.numerals import looks_like_number
 from thiele.reading.options import DecimalMark, ReadOptions
 
-_NOTES_KEPT = 100
-
 
 @dataclass
 class Block:
@@ -43,7 +41,6 @@ class UntypedSheet(FileSheet):
     def __init__(self, path: Path, options: ReadOptions, expected: Collection[str] = ()) -> None:
         self._expected = expected
         self._gaps = array("q")  # for each row taken out, how many rows of data precede it
-        self._notes: dict[int, str] = {}
         super().__init__(path, options)
 
     @abstractmethod
@@ -75,9 +72,6 @@ class UntypedSheet(FileSheet):
 
     def row_number(self, row: int) -> int:
         return self._first_row + row + bisect_right(self._gaps, row)
-
-    def set_aside(self) -> dict[int, str]:
-        return self._notes
 
     def _pieces(self, names: list[str]) -> Iterator[Piece]:
         positions = {name: self._header.index(name) for name in names}
@@ -114,9 +108,9 @@ class UntypedSheet(FileSheet):
                 keep[row] = False
                 if seen + row - (kept + row - removed) == len(self._gaps):  # not met before
                     self._gaps.append(kept + row - removed)
-                    if any(cells) and len(self._notes) < _NOTES_KEPT:
+                    if any(cells):
                         text = " ".join(filter(None, cells))[:200]
-                        self._notes[self._first_row + seen + row] = text
+                        self.set_aside[self._first_row + seen + row] = text
                 removed += 1
             seen, kept = seen + len(keep), kept + len(keep) - removed
             if removed < len(keep):

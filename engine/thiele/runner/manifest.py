@@ -4,11 +4,13 @@ import platform
 from collections.abc import Mapping
 from datetime import UTC, date, datetime
 from importlib import metadata
+from itertools import islice
 from typing import Any
 
 from thiele.runner.job import Job
 
 FORMAT_VERSION = 1
+_SET_ASIDE_LISTED = 100
 _PACKAGES = ("thiele", "numba", "llvmlite", "numpy", "polars", "pyarrow")
 
 
@@ -27,7 +29,7 @@ def describe_run(job: Job, command: str, point_hashes: Mapping[str, str]) -> dic
         "basis": plain(job.basis.document.data),
         "outputs": list(job.outputs),
         "by": list(job.by),
-        "set_aside": job.source.set_aside(),
+        "set_aside": dict(islice(job.source.set_aside().items(), _SET_ASIDE_LISTED)),
     }
 
 
