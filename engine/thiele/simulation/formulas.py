@@ -67,7 +67,7 @@ def _with_scenario_values(product: type[Product]) -> type[Product]:
             if t == 0:
                 return 1.0
             rate = getattr(self, earned[0])(t - 1)
-            return self.scenario_discount(t - 1) * math.pow(1 + rate, -1 / self.steps_per_year)
+            return self.scenario_discount(t - 1) / math.pow(1 + rate, 1 / self.steps_per_year)
 
         def scenario_reserve(self) -> float:
             """The assets at the start of the run that would just see this scenario through."""

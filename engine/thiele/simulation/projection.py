@@ -22,7 +22,7 @@ from thiele.simulation.scenarios import NUMBER, Scenarios
 from thiele.tables.table import Floats
 
 _PAIRS_AT_ONCE = 65_536  # of a policy and a scenario
-_TABLE_CELLS_AT_ONCE = 1_000_000
+_TABLE_CELLS_AT_ONCE = 500_000
 # Signatures are kept for evenly spaced scenarios, at most so many, to find the percentile bands.
 _SIGNATURES_KEPT, _SIGNATURE_CELLS_KEPT = 10_000, 5_000_000
 
