@@ -7,7 +7,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from thiele import contingencies as contingencies
     from thiele.basis.load import load_basis as load_basis
+    from thiele.basis.policy_rates import table as table
     from thiele.errors import InvalidPolicy as InvalidPolicy
     from thiele.errors import ThieleError as ThieleError
     from thiele.language.formula import rule as rule
@@ -21,6 +23,7 @@ if TYPE_CHECKING:
     from thiele.language.views import Restart as Restart
     from thiele.pricing.price import price as price
     from thiele.products.profit_test import ProfitTest as ProfitTest
+    from thiele.reports.explain import explain as explain
     from thiele.runner.evaluate import evaluate as evaluate
     from thiele.runner.generate import generate as generate
     from thiele.runner.run import check as check

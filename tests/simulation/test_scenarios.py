@@ -3,7 +3,7 @@ import polars as pl
 import pytest
 
 import thiele
-from simple_savings import BASIS, policies
+from simple_savings import BASIS, SimpleSavings, policies
 from support import ROOT, refusal
 from thiele.simulation.files import FromFiles
 from thiele.simulation.lognormal import Lognormal
@@ -137,3 +137,14 @@ def test_a_file_shorter_than_the_projection_is_refused(tmp_path):
 )
 def test_a_doubtful_file_is_refused_with_the_cause(text, words, tmp_path):
     assert words in refusal(read, tmp_path / "scenarios.csv", text)
+
+
+def test_a_policy_that_fails_in_one_scenario_names_it():
+    class Fragile(SimpleSavings):
+        def premium_income(self, t):
+            if self.fund(t) < 950:
+                raise thiele.InvalidPolicy(f"the fund is {self.fund(t):.0f}.")
+            return 0.0
+
+    arguments = policies(term=3), BASIS | {"product": Fragile}, FORMATS / "airg_US.csv"
+    assert "(policy 0): in scenario 2, the fund is 891." in refusal(thiele.simulate, *arguments)

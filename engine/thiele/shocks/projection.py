@@ -49,16 +49,16 @@ def project_scenarios(jobs: Mapping[str, Job], chunk: Chunk) -> ScenarioTotals:
         for fault in faults + failed:
             if len(rows := fault.rows[~reported[fault.rows]]):
                 reported[rows], fault = True, replace(fault, rows=rows)
-                outcome.faults.append(
-                    fault if name == BASE else fault_in(fault, f"scenario {name}")
-                )
+                outcome.faults.append(_in_scenario(fault, name))
         if not outcome.faults:
             outcome.totals[name] = add_up(job, len(chunk.table), groups, projected)
     return outcome
 
 
-def fault_in(fault: Fault, scenario: str) -> Fault:
-    return replace(fault, explain=lambda row: f"in {scenario}, {fault.explain(row)}")
+def _in_scenario(fault: Fault, name: str) -> Fault:
+    if name == BASE:
+        return fault
+    return replace(fault, explain=lambda row: f"in scenario {name}, {fault.explain(row)}")
 
 
 def tabulate(job: Job, outcomes: Iterable[ScenarioTotals]) -> dict[str, TotalTables]:

@@ -14,7 +14,6 @@ from thiele.modelpoints.source import Chunk
 from thiele.runner.job import Job
 from thiele.runner.line import Batch
 from thiele.runner.stream import in_order
-from thiele.shocks.projection import fault_in
 from thiele.simulation.formulas import draw_column
 from thiele.simulation.lives import count_lives, draws, single_lives
 from thiele.simulation.scaling import Scaling
@@ -143,9 +142,8 @@ def _project(plan: Plan, pairs: Batch, numbers: range, sums: Sums) -> None:
     policies = pairs.columns.shape[1] // len(numbers)
     result = pairs.line.bound.project(pairs.columns, np.tile(groups, policies))
     if faults := pairs.faults(result):
-        first, last = (plan.scenarios.labels[numbers[end]] for end in (0, -1))
-        where = f"scenario {first}" if first == last else f"one of scenarios {first} to {last}"
-        sums.faults += [fault_in(fault, where) for fault in faults]
+        failed = np.isnan(result.measures).any(axis=0)
+        sums.faults += [_placed(fault, plan, pairs, failed, numbers) for fault in faults]
         return
     for name, values in zip(program.measures, result.measures, strict=True):
         by_scenario = np.where(values == np.inf, 0, values).reshape(policies, -1).sum(axis=0)
@@ -155,3 +153,14 @@ def _project(plan: Plan, pairs: Batch, numbers: range, sums: Sums) -> None:
         sums.signatures[:, : signatures.shape[1]] += signatures[1:]
         sums.signature[: signatures.shape[1]] += signatures.sum(axis=0)
     sums.steps += int(result.steps.sum(dtype=np.int64))
+
+
+def _placed(fault: Fault, plan: Plan, pairs: Batch, failed: Any, numbers: range) -> Fault:
+    """A fault that names the first scenario in which each of its policies fails."""
+
+    def explain(row: int) -> str:
+        pair = int(np.argmax(failed & (pairs.rows == row)))
+        scenario = plan.scenarios.labels[numbers[pair % len(numbers)]]
+        return f"in scenario {scenario}, {fault.explain(row)}"
+
+    return replace(fault, explain=explain)
