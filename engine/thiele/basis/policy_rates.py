@@ -124,7 +124,9 @@ def _own_keys(rates: Table, keys: Mapping[str, Key], known: set[str]) -> dict[st
             )
         value = given[axis.name]
         try:
-            given[axis.name] = display(value) if axis.kind == "text" else float(value)
+            given[axis.name] = (
+                axis.spelling(display(value)) if axis.kind == "text" else float(value)
+            )
         except ValueError:
             raise ThieleError(f"The key {axis.name} is '{value}'. Give a number.") from None
     return given

@@ -1,12 +1,16 @@
 """The table that a basis names: a file of any kind, or `soa:ID`."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from thiele.basis import sources
 from thiele.basis.document import Text
-from thiele.errors import ThieleError
+from thiele.errors import ThieleError, listing
+from thiele.reading.delimited import first_lines
+from thiele.reading.hmd import HmdSheet
 from thiele.reading.names import normal_name
-from thiele.reading.sheets import open_sheet, read_grid
+from thiele.reading.prophet import ProphetSheet
+from thiele.reading.sheets import Sheet, is_workbook, open_sheet, read_grid
 from thiele.tables.files import Layout, SheetTable
 from thiele.tables.soa.export import is_export, read_export
 from thiele.tables.soa.layouts import interpret
@@ -47,11 +51,37 @@ def read_table(path: Path, spec: sources.FromFile, place: str) -> tuple[Table, P
         for name, value in where.items():
             table = table.at(normal_name(name), value)
         return table, published
+    opened = open_sheet(path, spec)
     layout = Layout(spec.column, spec.keys, spec.across, spec.rows, where, spec.rename)
-    sheet = SheetTable(open_sheet(path, spec), layout)
+    sheet = SheetTable(opened, _with_what_the_format_says(opened, layout, place))
     table = sheet.read()
     survivors = spec.holds == "lx" if spec.holds else sheet.holds_survivors
     return rates_from_survivors(table) if survivors else table, None
+
+
+def _with_what_the_format_says(sheet: Sheet, layout: Layout, place: str) -> Layout:
+    named = set(map(normal_name, [*layout.where, *layout.rename]))
+    if isinstance(sheet, HmdSheet) and "year" not in named and sheet.years:
+        first, *others = sheet.years
+        if others:
+            raise ThieleError(
+                f"{place}: {sheet.label} holds the years {first} to {others[-1]}. "
+                f"Choose one, as with where = {{ year = {others[-1]} }}."
+            )
+        return replace(layout, where={**layout.where, "year": first})
+    if isinstance(sheet, ProphetSheet) and sheet.key_count and not layout.keys:
+        keys, values = sheet.names[: sheet.key_count], sheet.names[sheet.key_count :]
+        if len(values) > 1 and not (layout.column or layout.across or layout.rows):
+            raise ThieleError(
+                f"{place}: {sheet.label} has values under {listing(values)}. Say what these are, "
+                f'as with across = "policy_year", or choose one, as with column = "{values[0]}".'
+            )
+        filtered = set(map(normal_name, layout.where))
+        column = layout.column or (values[0] if len(values) == 1 else None)
+        return replace(
+            layout, column=column, keys=[k for k in keys if normal_name(k) not in filtered]
+        )
+    return layout
 
 
 def read_curve(path: Path, spec: sources.Curve, place: str) -> Table:
@@ -80,13 +110,10 @@ def _published(path: Path, spec: sources.FromFile) -> Published | None:
         return read_xtbml(path, str(path))
     if path.suffix.lower() not in _EXPORT_SUFFIXES:
         return None
-    if path.suffix.lower() == ".csv" and spec.encoding is None and _is_export_in_code_page(path):
-        spec = spec.model_copy(update={"encoding": "windows-1252"})
+    if (
+        not is_workbook(path)
+        and b"table name:" not in b"".join(first_lines(path, spec.encoding)).lower()
+    ):
+        return None
     rows = read_grid(path, spec)
     return read_export(rows, str(path)) if is_export(rows) else None
-
-
-def _is_export_in_code_page(path: Path) -> bool:
-    """The SOA writes Windows-1252. Only descriptions could be misread, never a rate."""
-    data = path.read_bytes()
-    return data.startswith(b"Table Name:") and "\ufffd" in data.decode(errors="replace")

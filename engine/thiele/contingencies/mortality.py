@@ -83,7 +83,11 @@ class Mortality:
             cell = cell * len(axis.labels)
             if axis.name in keys:
                 given = np.asarray(keys[axis.name])
-                matches = [np.asarray(given == label) for label in axis.labels]
+                spelt = given
+                if axis.kind == "text" and given.dtype.kind == "U":
+                    distinct, at = np.unique(given, return_inverse=True)
+                    spelt = np.array([axis.spelling(str(text)) for text in distinct])[at]
+                matches = [np.asarray(spelt == label) for label in axis.labels]
                 if not (known := np.any(matches, axis=0)).all():
                     raise ThieleError(
                         f"{axis.name} is {given[~known][0]}{arguments.where(~known)}, and "

@@ -12,7 +12,7 @@ from thiele.language.inputs import Column
 from thiele.language.scope import Setup, is_text
 from thiele.modelpoints.faults import Fault
 from thiele.reading.cells import Mask, Numbers, as_text, read_distinct, read_numbers, text_array
-from thiele.reading.names import key_text, normal_name
+from thiele.reading.names import folded_key, normal_name
 from thiele.tables.table import Floats, Key
 
 
@@ -32,7 +32,7 @@ class ColumnReader:
         self.column, self.name = column, column.name
         self._codes = {theirs.strip().lower(): as_text(ours) for theirs, ours in codes.items()}
         self._exact = frozenset(column.choices or keys)
-        self._spellings = {self._folded(text): text for text in (*keys, *column.choices)}
+        self._spellings = {folded_key(self.name, text): text for text in (*keys, *column.choices)}
         for choice in column.choices:
             texts.setdefault(choice, len(texts))
         self._texts = texts
@@ -66,10 +66,7 @@ class ColumnReader:
             return as_text(self.column.blank)
         if text in self._exact:
             return text
-        return self._spellings.get(self._folded(text)) or key_text(self.name, text)
-
-    def _folded(self, text: str) -> str:
-        return key_text(self.name, text).casefold()
+        return self._spellings.get(folded_key(self.name, text), text)
 
     def value(self, cells: pa.ChunkedArray, row: int) -> Key:
         """One valid cell, as the plain Python evaluation takes it."""

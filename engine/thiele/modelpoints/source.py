@@ -3,7 +3,6 @@
 import glob
 import hashlib
 import os
-import sys
 from bisect import bisect_right
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from pathlib import Path
@@ -150,11 +149,12 @@ def _paths(given: str) -> list[Path]:
 
 
 def _arrow_table(frame: Any) -> pa.Table:
-    polars, pandas = sys.modules.get("polars"), sys.modules.get("pandas")
+    # By name, as neither library is imported here, and another thread may be half way through it.
+    kinds = {(kind.__module__.partition(".")[0], kind.__name__) for kind in type(frame).__mro__}
     try:
-        if polars and isinstance(frame, polars.LazyFrame):
+        if ("polars", "LazyFrame") in kinds:
             frame = frame.collect()
-        if pandas and isinstance(frame, pandas.DataFrame):
+        if ("pandas", "DataFrame") in kinds:
             named = any(name and name not in frame.columns for name in frame.index.names)
             return pa.Table.from_pandas(frame, preserve_index=named)
         return pa.table(frame)

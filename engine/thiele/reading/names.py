@@ -22,6 +22,11 @@ def spellings(name: str) -> set[str]:
     return {bare_name(name), bare_name(re.sub(unit, "", name.casefold()))}
 
 
+def folded_key(column: str, text: str) -> str:
+    """The same for all spellings of one code."""
+    return key_text(column, text).casefold()
+
+
 def key_text(column: str, text: str) -> str:
     """One spelling for a code that has several: `Male` and `m` are both `M`."""
     is_sex = re.search(r"(?:^|_)(?:sex|gender)(?:$|[_\d])", normal_name(column))

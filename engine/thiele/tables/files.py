@@ -8,8 +8,8 @@ import numpy as np
 import pyarrow as pa
 
 from thiele.errors import ThieleError, listing, suggest
-from thiele.reading.cells import as_text, read_numbers
-from thiele.reading.names import normal_name
+from thiele.reading.cells import as_text, read_numbers, to_arrow
+from thiele.reading.names import key_text, normal_name
 from thiele.reading.sheets import Sheet
 from thiele.tables.select import Rows, by_attained_age, from_year_one
 from thiele.tables.table import Key, Table, describe_keys
@@ -17,6 +17,7 @@ from thiele.tables.table import Key, Table, describe_keys
 NUMERIC_KEYS = ("age", "issue_age", "policy_year", "calendar_year", "projection_year")
 _OTHER_NAMES = {"attained_age": "age", "x": "age"}
 _LIFE_TABLE_COLUMNS = ("qx", "lx", "dx", "px", "mx", "ax", "tx", "ex")  # none of them is a key
+_REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks", "description")
 _ULTIMATE = ("ultimate", "ult", "qx", "lx")
 _NUMBERED_HEADINGS = (
     r"(?:(?:policy[ _]?)?year|dur(?:ation)?)?[ _]?(\d+(?:\.\d+)?)\+?",  # 3, 3+, Year 3
@@ -49,10 +50,13 @@ class SheetTable:
                 "each key and one for the value, each with a name of its own."
             )
         self.cells = sheet.read()
+        asked = set(map(normal_name, [*(layout.keys or ()), *layout.rename]))
+        remarks = [name for name in sheet.names[2:] if normal_name(name) in set(_REMARKS) - asked]
         self.renamed = {self._find(old): normal_name(new) for old, new in layout.rename.items()}
         filters = {self._find(name): value for name, value in layout.where.items()}
+        self._repeat_keys(list(filters))
         self.chosen = self._filter(filters)
-        self.names = [name for name in sheet.names if name not in filters]
+        self.names = [name for name in sheet.names if name not in (*filters, *remarks)]
 
     def read(self) -> Table:
         layout = self.layout
@@ -74,12 +78,22 @@ class SheetTable:
         standard = [name for name in self.names if _plain(name) in _LIFE_TABLE_COLUMNS]
         rates = [name for want in ("qx", "lx") for name in standard if _plain(name) == want]
         value = self._find(self.layout.column) if self.layout.column else None
-        value = value or (rates or self.names[-1:])[0]
+        value = value or (rates[0] if rates else self._value_column())
         self.holds_survivors = _plain(value) == "lx"
         others = [name for name in self.names if name not in (value, *standard, *numbered)]
         keys = self._key_columns(self._stated_keys(value) or others)
         values = self._numbers(value)
         return Table.from_rows(self.sheet.label, keys, values, self._row_numbers())
+
+    def _value_column(self) -> str:
+        """The last, unless that is a key and only one other column can hold the values."""
+        possible = [
+            name
+            for name in self.names
+            if self._key_name(name) not in NUMERIC_KEYS
+            and np.isfinite(read_numbers(self.cells[name]).values).any()
+        ]
+        return possible[0] if len(possible) == 1 else self.names[-1]
 
     def _wide(self, across: str, numbered: list[str]) -> Table:
         first = self.names.index(numbered[0]) if numbered else 1
@@ -126,14 +140,28 @@ class SheetTable:
 
     def _key_columns(self, names: list[str]) -> dict[str, list[Key]]:
         columns: dict[str, list[Key]] = {}
+        self._repeat_keys(sorted(names, key=self.sheet.names.index)[:-1])
         for name in names:
-            key = self.renamed.get(name) or _OTHER_NAMES.get(normal_name(name), normal_name(name))
+            key = self._key_name(name)
             if self.layout.rows and key in ("age", "issue_age"):
                 key = "age" if self.layout.rows == "attained_age" else "issue_age"
             if key in columns:
                 raise ThieleError(f"{self.sheet.label} has two columns for {key}. Remove one.")
             columns[key] = self._keys(name, key)
         return columns
+
+    def _key_name(self, name: str) -> str:
+        return self.renamed.get(name) or _OTHER_NAMES.get(normal_name(name), normal_name(name))
+
+    def _repeat_keys(self, names: list[str]) -> None:
+        """A key may be written only on the first row of its group, as in a pivot table."""
+        continues = np.ones(len(self.cells), np.bool_)
+        for name in sorted(names, key=self.sheet.names.index):
+            continues &= np.array([not text for text in self._texts(name)], np.bool_)
+            if continues.any():
+                above = np.maximum.accumulate(np.where(continues, 0, np.arange(len(continues))))
+                cells = self.cells[name].take(to_arrow(above))
+                self.cells = self.cells.set_column(self.sheet.names.index(name), name, cells)
 
     def _find(self, name: str) -> str:
         """The exact name comes first: a life table has both lx and Lx."""
@@ -148,7 +176,8 @@ class SheetTable:
         for name, wanted in filters.items():
             texts = self._texts(name)
             if isinstance(wanted, str):
-                chosen &= np.array([text == wanted.strip() for text in texts], dtype=np.bool_)
+                code = key_text(name, wanted.strip())
+                chosen &= np.array([key_text(name, text) == code for text in texts], dtype=np.bool_)
             else:
                 chosen &= read_numbers(self.cells[name]).values == wanted
             if not chosen.any():
@@ -184,7 +213,11 @@ class SheetTable:
         numbers = read_numbers(self.cells[name]).values[self.chosen]
         if key in NUMERIC_KEYS or np.isfinite(numbers).all():
             return list(self._numbers(name))
-        return [texts[row] for row in self.chosen]
+        first: dict[str, str] = {}
+        spelling = {
+            text: first.setdefault(key_text(key, text), text) for text in dict.fromkeys(texts)
+        }
+        return [spelling[texts[row]] for row in self.chosen]
 
 
 def _plain(name: str) -> str:

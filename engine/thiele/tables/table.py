@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from thiele.errors import InvalidPolicy, ThieleError, display, listing
 from thiele.limits import MAX_TABLE_CELLS
+from thiele.reading.names import folded_key
 
 Key = float | str
 Floats = NDArray[np.float64]
@@ -62,6 +63,13 @@ class Axis:
         if self.repeats and not isinstance(key, str) and key % 1 == 0:
             key = min(key, float(self.labels[-1]))
         return self.positions.get(key)
+
+    def spelling(self, key: Key) -> Key:
+        """A code as this axis writes it: `Male` for `m`."""
+        if not isinstance(key, str) or key in self.positions:
+            return key
+        code = folded_key(self.name, key)
+        return next((each for each in self.labels if folded_key(self.name, str(each)) == code), key)
 
     def describe(self) -> str:
         if self.kind == "range":

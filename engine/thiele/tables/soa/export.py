@@ -11,7 +11,9 @@ Rows = Sequence[Sequence[str]]
 
 def is_export(rows: Rows) -> bool:
     first = next((row[0] for row in rows if row and row[0]), "")
-    return first.lower().startswith("table name:")
+    return first.lower().startswith("table name:") and any(
+        row[0].startswith(("Table #", "Table Identity:")) for row in rows
+    )
 
 
 def read_export(rows: Rows, source: str) -> Published:
