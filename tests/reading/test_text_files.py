@@ -46,6 +46,7 @@ ORDINARY = {
     "total beside a blank id": CLEAN + ",Grand total:,2523.1,1850000\n",
     "total with no label": CLEAN + ",,2523.1,1850000\n",
     "european total with no label": EUROPEAN + ";;2.523,1;1850000\n",
+    "total not yet calculated": CLEAN + ",,0,=SUM(D2:D4)\n",
     "subtotal": CLEAN.replace("Zoë", "Subtotal,,2223.1,350000\nZoë"),
     "footnote": CLEAN + "\nSource: the admin system\n(3 rows affected)\n",
     "header again": CLEAN.replace("Zoë", HEADER + "\nZoë"),
@@ -180,3 +181,8 @@ def test_the_header_is_told_from_captions_and_keys(tmp_path, content, names):
 def test_a_list_in_one_column_does_not_make_thousands_into_decimals(tmp_path):
     path = save(tmp_path, 'funds,amount\n"1,2","250,000"\n')
     assert "row 2: amount is '250,000'" in refusal(cells_of, path)
+
+
+def test_a_policy_named_like_a_total_may_have_a_blank_cell(tmp_path):
+    rows = "TOTAL 1,10,300,9000,\nB,10,300,9000,\nTOTAL 2,10,300,9000,x\n"
+    assert list(npvs(save(tmp_path, f"{HEADER},note\n{rows}"))) == ["TOTAL 1", "B", "TOTAL 2"]

@@ -81,3 +81,13 @@ def test_a_run_with_no_valid_row_is_refused(tmp_path):
     message = refusal(thiele.run, points, BASIS, out=tmp_path / "out", skip_invalid=True)
     assert "nothing to go on with" in message
     assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize("kind", [pl.Int64, pl.String, pl.Categorical])
+def test_ids_of_any_type_are_written(tmp_path, kind):
+    points = portfolio(3).with_columns(
+        pl.col("policy_id").cast(kind), premium=pl.Series([1, -1, 1])
+    )
+    thiele.run(points, BASIS, out=tmp_path, skip_invalid=True)
+    for name, ids in (("policies", ["2", "0"]), ("rejected", ["1"])):
+        assert pl.read_parquet(tmp_path / f"{name}.parquet")["policy_id"].cast(str).to_list() == ids

@@ -47,7 +47,7 @@ class Document:
         return f"{self.label}: {'.'.join(key)}"
 
     def add_file(self, path: Path, under: KeyPath = (), chain: tuple[Path, ...] = ()) -> None:
-        real = Path(os.path.realpath(path))
+        data, real = read_toml(path), Path(os.path.realpath(path))
         if real in chain or len(chain) > MAX_EXTEND_DEPTH:
             route = " -> ".join(each.name for each in (*chain, path))
             problem = "a circle" if real in chain else f"over {MAX_EXTEND_DEPTH} deep"
@@ -58,7 +58,7 @@ class Document:
                 f"{self.label}: extend reads over {MAX_BASIS_FILES:,} files, which is the limit. "
                 "Remove some."
             )
-        self.add(str(path), read_toml(path), (path.parent,), under, (*chain, real))
+        self.add(str(path), data, (path.parent,), under, (*chain, real))
 
     def add(
         self,

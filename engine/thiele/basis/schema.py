@@ -75,5 +75,7 @@ def validate(shape: type[Shape], data: Any, place: Callable[[KeyPath], str]) -> 
     if problem["type"] == "missing":
         example = ' = "annual" or step = "monthly"' if key == ("step",) else ""
         raise ThieleError(f"{place(key)} is missing. Add {key[-1]}{example}.")
+    if problem["type"] == "model_type":
+        problem["msg"] = "It should be a section, with keys of its own"
     remedy = problem["msg"].replace("Input should", "It should").removeprefix("Value error, ")
     raise ThieleError(f"{place(key)} is {problem['input']!r}. {remedy}.")

@@ -21,8 +21,10 @@ def read_toml(path: Path) -> dict[str, Any]:
     try:
         with path.open("rb") as file:
             content = file.read(MAX_BASIS_BYTES + 1)
-    except OSError as error:
-        raise ThieleError(f"{path}: {error.strerror}. Check the path.") from error
+    except (OSError, ValueError) as error:
+        raise ThieleError(
+            f"{path}: {getattr(error, 'strerror', error)}. Check the path."
+        ) from error
     if len(content) > MAX_BASIS_BYTES:
         raise ThieleError(
             f"{path} is over {MAX_BASIS_BYTES:,} bytes, which is the limit for a TOML file. "

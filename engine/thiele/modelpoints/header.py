@@ -10,6 +10,7 @@ from thiele.errors import ThieleError, listing, suggest
 from thiele.modelpoints.chunk import Chunk, Flaw
 from thiele.modelpoints.derived import Derived, derived_columns
 from thiele.reading.base import Sheet
+from thiele.reading.cells import is_text_type, single
 from thiele.reading.names import bare_name, normal_name, spellings
 from thiele.reading.numerals import looks_like_number
 from thiele.reading.prophet import ProphetSheet
@@ -134,13 +135,17 @@ class Header:
                 each.compute(theirs, flaws) if isinstance(each, Derived) else piece.table[each]
                 for each in sources
             ]
-            self._check_types(names, columns)
+            columns = list(map(self._usable, names, columns))
             yield Chunk(first, pa.Table.from_arrays(columns, list(names)), flaws)
             first += len(piece.table)
 
-    def _check_types(self, names: Sequence[str], columns: Sequence[pa.ChunkedArray]) -> None:
-        for name, cells in zip(names, columns, strict=True):
-            if pa.types.is_nested(cells.type):
-                raise ThieleError(
-                    f"{self._sheet.label}: {name} holds {cells.type}. Give it text or numbers."
-                )
+    def _usable(self, name: str, cells: pa.ChunkedArray) -> pa.ChunkedArray:
+        if pa.types.is_nested(cells.type):
+            raise ThieleError(
+                f"{self._sheet.label}: {name} holds {cells.type}. Give it text or numbers."
+            )
+        is_coded = pa.types.is_dictionary(cells.type) and is_text_type(cells.type.value_type)
+        if is_coded and name == "policy_id":  # Parquet cannot take polars' categories back
+            coded = single(cells)
+            return pa.chunked_array([coded.dictionary.cast(pa.string()).take(coded.indices)])
+        return cells

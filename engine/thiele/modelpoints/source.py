@@ -133,13 +133,13 @@ def _open(points: Points, settings: RunSettings) -> list[Sheet]:
 
 def _paths(given: str) -> list[Path]:
     path = Path(given)
-    if path.is_dir():
+    if os.path.isdir(path):
         paths = [
             file
             for file in path.iterdir()
             if file.suffix.lower() in SUFFIXES and not file.name.startswith((".", "~", "_"))
         ]
-    elif not path.exists() and any(mark in given for mark in "*?["):
+    elif not os.path.exists(path) and any(mark in given for mark in "*?["):
         paths = [Path(match) for match in glob.glob(given, recursive=True) if os.path.isfile(match)]
     else:
         return [path]

@@ -4,6 +4,7 @@ Every cell is read as text: a guessed type would turn the id 007 into 7.
 """
 
 import math
+import re
 from abc import abstractmethod
 from array import array
 from bisect import bisect_right
@@ -23,6 +24,8 @@ from thiele.reading.cells import null_mask, read_numbers, text_array, text_bytes
 from thiele.reading.notation import Columns, Notation, with_decimal_points
 from thiele.reading.numerals import looks_like_number
 from thiele.reading.options import DecimalMark, ReadOptions
+
+_NO_SUM_YET = re.compile(r"|0|=SU[MB].*|#FORMULA.*")
 
 
 @dataclass
@@ -142,19 +145,35 @@ class UntypedSheet(FileSheet):
         key, first = cells[self._key], next(filter(None, cells))
         if not self.id_column:  # `Total` may be a table's own key, but not among ages
             return layout.is_total(key) and (not all(named) or self._is_numeric(self.names[0]))
-        if layout.is_total(key) or (layout.mentions_total(key) and not all(named)):
+        if layout.is_total(key) or (layout.mentions_total(key) and self._has_gap(cells)):
             return True
         if key:
             return layout.is_total(first) and sum(not cell for cell in named) > 1
         return layout.mentions_total(first) or (not all(named[1:]) and self._is_sum(cells))
+
+    def _has_gap(self, cells: layout.Row) -> bool:
+        return any(not cells[at] for at in self._always_filled)
+
+    @cached_property
+    def _always_filled(self) -> list[int]:
+        rows = [
+            row
+            for row in self.sample
+            if len(row) > self._named[-1] and row[self._key] and not layout.is_note(row)
+            if not layout.mentions_total(row[self._key]) and row[self._key] != self.id_column
+        ]
+        return [at for at in self._named if rows and all(row[at] for row in rows)]
 
     def _is_numeric(self, name: str) -> bool:
         sample = self.sample_of(name)
         return 2 * sum(map(looks_like_number, sample)) > len(sample)
 
     def _is_sum(self, cells: layout.Row) -> bool:
-        """A totals row without a label: it has nothing but the sums of the other rows."""
-        filled = [at for at in self._named if cells[at]]
+        """A totals row without a label: it has nothing but the sums of the other rows.
+
+        Until Excel has calculated them, those show as formulas or as zeros.
+        """
+        filled = [at for at in self._named if not _NO_SUM_YET.fullmatch(cells[at])]
         if not all(looks_like_number(cells[at]) for at in filled):
             return False
         return all(
