@@ -90,7 +90,7 @@ class Job:
             *(line.setup.columns for line in self.lines.values())
         )
         unread = [name for name in known if not self.source.has(name)]
-        for name in settings.columns.keys() - known - self.by.keys():
+        for name in settings.columns.keys() - {*known, *self.by, "date_of_birth", "issue_date"}:
             if (hint := suggest(name, unread)).startswith("Did"):
                 place = self.basis.document.place(("columns", name))
                 raise ThieleError(f"{place} is not a column of the product. {hint}")

@@ -2,14 +2,14 @@
 
 A kernel depends on which assumptions are given and on their keys, but not on their values. An
 omitted assumption can be written out as its default, and a table repeated along a further key,
-without changing a result, unless a formula asks what the basis gave. Bases that differ in such an
-assumption, in a choice or in the product keep a kernel of their own.
+without changing a result, unless a formula asks what the basis gave. Bases that would answer such a
+question differently, or that differ in a choice or in the product, keep a kernel of their own.
 """
 
 import copy
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from thiele.basis.load import basis_keys
 from thiele.errors import ThieleError
@@ -21,6 +21,19 @@ from thiele.runner.line import Line
 from thiele.shocks.shock import Setups, table_in
 from thiele.tables.combine import common_axes, spread
 from thiele.tables.table import Table
+
+
+class _Question(NamedTuple):
+    """What a formula asks of an assumption's shape: `given`, `keys`, or `last` along an axis."""
+
+    key: str
+    what: str
+    axis: str = ""
+
+    def answer(self, setup: Setup) -> Hashable:
+        keys = setup.tables[self.key].keys if self.key in setup.tables else None
+        answers = {"given": keys is not None, "last": self.axis in (keys or ())}
+        return answers.get(self.what, keys)
 
 
 def share_kernels(job: Job, bases: Sequence[Setups]) -> list[Job]:
@@ -40,9 +53,11 @@ def share_kernels(job: Job, bases: Sequence[Setups]) -> list[Job]:
 def _lines(job: Job, setups: list[Setup]) -> list[Line]:
     shapes = {_shape(setup): setup for setup in setups}
     if len(shapes) > 1:
-        asked = {key for setup in shapes.values() for key in _shapes_asked_for(job, setup)}
-        for key in sorted({key for setup in setups for key in setup.tables} - asked):
-            setups = _widened(setups, key)
+        questions = {each for setup in shapes.values() for each in _questions(job, setup)}
+        for key in sorted({key for setup in setups for key in setup.tables}):
+            asked = [question for question in questions if question.key == key]
+            if all(len(set(map(question.answer, setups))) == 1 for question in asked):
+                setups = _widened(setups, key)
     first: dict[Hashable, Line] = {}
     lines = []
     for setup in setups:
@@ -87,9 +102,9 @@ def _widened(setups: list[Setup], key: str) -> list[Setup]:
     return widened
 
 
-def _shapes_asked_for(job: Job, setup: Setup) -> Iterable[str]:
-    """The keys of which a formula reads `given`, `keys` or `last`, found by tracing it."""
-    asked: set[str] = set()
+def _questions(job: Job, setup: Setup) -> Iterable[_Question]:
+    """Found by tracing the product with a watch on each assumption."""
+    asked: set[_Question] = set()
 
     class Watched:
         def __init__(self, rates: Any, key: str) -> None:
@@ -98,8 +113,12 @@ def _shapes_asked_for(job: Job, setup: Setup) -> Iterable[str]:
         def __call__(self, *arguments: Any, **keys: Any) -> Any:
             return self._rates(*arguments, **keys)
 
+        def last(self, key: str) -> Any:
+            asked.add(_Question(self._watched, "last", key))
+            return self._rates.last(key)
+
         def __getattr__(self, name: str) -> Any:
-            asked.add(self._watched)
+            asked.add(_Question(self._watched, name))
             return getattr(self._rates, name)
 
     def watching(assumption: Assumption) -> Assumption:

@@ -93,6 +93,8 @@ def _with_random(product: type[Product], name: str) -> type[Product]:
         """1 if the life has left by this decrement at the end of step t, or else 0."""
         if not self.random_lives.given:
             return float(expected(self, t))
+        if expected(self, t) == 0:  # settled when compiling, for a decrement that is not in use
+            return 0.0
         return 1.0 if getattr(self, staying)(t + 1) < getattr(self, draw) else 0.0
 
     column = Column("A uniform random number for each life and scenario")

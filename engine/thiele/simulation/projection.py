@@ -49,6 +49,10 @@ class Plan:
     def times(self) -> int:
         return self.steps + 1
 
+    def draws(self, decrement: str) -> bool:
+        """Whether any product has this decrement in use."""
+        return any(draw_column(decrement) in line.columns for line in self.job.lines.values())
+
     def kept(self, numbers: range) -> range:
         return range(numbers.start + -numbers.start % self.spacing, numbers.stop, self.spacing)
 

@@ -27,7 +27,14 @@ from thiele.simulation.simulator import Simulator, Trial
 from thiele.simulation.statistics import StochasticTarget, headlines
 
 MAX_SCENARIOS = 5_000_000
-_USUAL_DECREMENTS = ("death_rate", "lapse_rate")
+# Each life's own rate comes first. Whatever follows from those is then 0 or 1 already.
+_USUAL_DECREMENTS = (
+    "first_death_rate",
+    "second_death_rate",
+    "death_rate",
+    "illness_rate",
+    "lapse_rate",
+)
 
 
 def simulate(
@@ -80,7 +87,7 @@ def simulate(
             "scenarios": paths.count,
             "seed": int(seed),
             "simulated": paths.describe(),
-            "decrements": random,
+            "decrements": [name for name in random if plan.draws(name)],
             **(_solution(trial, plain) | {"target": str(wanted)} if trial else {}),
             **headlines(by_scenario(plan, sums), level),
         }
