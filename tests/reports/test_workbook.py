@@ -95,7 +95,7 @@ FAILS = [
     {"duration_months": 60},
     {"duration_months": 5},
     {"premium": -1},
-    {"premium": None},
+    {"count": None},
     {"premium": "a lot"},
     {"experience.mortality": 5},
 ]

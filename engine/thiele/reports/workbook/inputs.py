@@ -9,7 +9,14 @@ from thiele.language.scope import START_MONTH, is_text
 from thiele.reports.policy import Policy
 from thiele.reports.text import exact
 from thiele.reports.workbook.cells import HEADER, INDENTED, QUIET, TITLE, Sheet, input_style
-from thiele.reports.workbook.syntax import FINITE_LIMIT, INFINITY, Names, number, quoted
+from thiele.reports.workbook.syntax import (
+    FINITE_LIMIT,
+    INFINITY,
+    Names,
+    is_left_blank,
+    number,
+    quoted,
+)
 from thiele.reports.workings import RecordingEvaluator
 from thiele.tables.table import Key
 
@@ -123,8 +130,8 @@ def _column_check(name: str, column: Column) -> str:
     if column.choices:
         check = f"OR({','.join(f'{name}={quoted(choice).text}' for choice in column.choices)})"
     elif is_text(column):
-        check = f"ISTEXT({name})"
+        check = f"OR(ISTEXT({name}),ISBLANK({name}))"
     else:
         whole = [f"{name}=INT({name})"] * column.whole
         check = _number_check(name, column.minimum, column.maximum, *whole)
-    return check if column.blank is None else f"OR(ISBLANK({name}),{check})"
+    return f"OR(ISBLANK({name}),{check})" if is_left_blank(column) else check

@@ -17,6 +17,7 @@ from thiele.language.product import outputs_of
 from thiele.language.scope import SPAN
 from thiele.language.views import Quantity, View
 from thiele.reports.policy import Policy
+from thiele.reports.workbook.syntax import is_left_blank
 from thiele.reports.workings import RecordingEvaluator
 
 # In operations and operands.
@@ -145,8 +146,8 @@ class Items:
                 table = node.value[0]
                 meaning = f"From {self.setup.tables[table].source}."
                 self._add_part(item, node, table.removeprefix("experience."), meaning)
-            elif node.op == "column" and self.setup.columns[node.value].blank is not None:
-                meaning = f"{node.value}, or what a blank there stands for."
+            elif node.op == "column" and is_left_blank(self.setup.columns[node.value]):
+                meaning = f"{node.value}, or infinity if that is blank."
                 self._add_part(item, node, f"{node.value} used", meaning)
             elif node in self._roundings:
                 meaning = "In units of the last decimal kept. Unlike ROUND, it is exact at a tie."

@@ -4,7 +4,7 @@ from thiele.compiler.graph import Node, split_offset
 from thiele.language.views import Quantity
 from thiele.reports.workbook.items import Item
 from thiele.reports.workbook.plan import Plan, YieldSheet
-from thiele.reports.workbook.syntax import ERROR, Expression, call, number, quoted
+from thiele.reports.workbook.syntax import ERROR, Expression, call, is_left_blank, number
 from thiele.reports.workbook.values import Fails
 
 
@@ -26,11 +26,10 @@ class Places:
             return plan.rates.last(*node.value[1:])
         if node.op == "setting":
             return Expression(plan.inputs.assumption(node.value[1]))
-        name, blank = plan.inputs.column(node.value), plan.items.setup.columns[node.value].blank
-        if blank is None:
+        name, column = plan.inputs.column(node.value), plan.items.setup.columns[node.value]
+        if not is_left_blank(column):
             return Expression(name)
-        stand_in = quoted(blank) if isinstance(blank, str) else number(blank)
-        return call("IF", call("ISBLANK", name), stand_in, name)
+        return call("IF", call("ISBLANK", name), number(float(column.blank or 0)), name)
 
     def part(self, item: Item) -> Expression | None:
         """None where it fails: left inside its formula's IF, it shows no error."""

@@ -6,6 +6,8 @@ from enum import IntEnum
 from fractions import Fraction
 from typing import NamedTuple
 
+from thiele.language.inputs import Column
+
 # Excel has no infinity. A huge number stands in, and stays beyond the limit when it is scaled.
 INFINITY, FINITE_LIMIT = 1e200, 1e100
 NULL = "none"
@@ -64,6 +66,11 @@ def number(value: float) -> Expression:
 
 def quoted(text: str) -> Expression:
     return Expression('"' + text.replace('"', '""') + '"')
+
+
+def is_left_blank(column: Column) -> bool:
+    """An infinite value is an empty cell. What any other blank stands for is written out."""
+    return column.blank in (math.inf, -math.inf)
 
 
 class Names:
