@@ -9,6 +9,8 @@ import pytest
 from openpyxl.formula import Tokenizer
 from openpyxl.utils import rows_from_range
 
+from thiele.reports.workbook.syntax import FINITE_LIMIT, INFINITY
+
 
 class Recalculator:
     """Gathers workbooks, so that LibreOffice has to start only once."""
@@ -81,9 +83,13 @@ def assert_same_cells(stored, recalculated):
     """Each stored value is what its formula gives."""
     for name in stored.keys() - {"net_present_value"}:
         for number, rows in enumerate(zip(stored[name], recalculated[name], strict=False), 1):
+            # At a yield, the value to come is what is left when large sums cancel.
+            gross = rows[0][4] if name == "Yield" and isinstance(rows[0][4], int | float) else 0
             for before, after in zip(*rows, strict=False):
-                if isinstance(before, int | float):
-                    same = after == pytest.approx(before, rel=1e-7, abs=1e-7)
+                if before == INFINITY:
+                    same = after > FINITE_LIMIT
+                elif isinstance(before, int | float):
+                    same = after == pytest.approx(before, rel=1e-7, abs=max(1e-7, 1e-9 * gross))
                 elif is_error(before):
                     same = is_error(after)
                 else:

@@ -133,16 +133,18 @@ class Explanation(Displayed):
         if self._chosen:
             shown = [q for q in self._chosen if self._evaluator.formulas[q.name].timed]
             return {quantity: quantity.name in held for quantity in shown}
-        names = [output.weight for output in outputs if output.weight]
         request = Request(self._outputs)
         trace, _ = trace_product(self._policy.setup, frozenset(self._policy.point), request)
+        first = [output.weight for output in outputs if output.weight]
+        first += [output.formula for output in outputs if isinstance(output, Balance)]
+        flows: list[str] = []
         for output in outputs:
-            body = trace.formulas[Quantity(View(), output.formula)]
-            # A flow that does its own weighting, as a signature does, is shown with its factors.
+            body, names = trace.formulas[Quantity(View(), output.formula)], [output.formula]
+            # A flow that does its own weighting, as a signature does, follows its factors.
             if not output.weight and body.op == "mul" and all(a.op == "read" for a in body.args):
-                names += [a.value.name for a in body.args if a.args and a.value.view == View()]
-            names.append(output.formula)
-        return {Quantity(View(), name): name in held for name in names}
+                names[:0] = [a.value.name for a in body.args if a.args and a.value.view == View()]
+            flows = [name for name in flows if name not in names] + names
+        return {Quantity(View(), name): name in held for name in first + flows}
 
     @cached_property
     def _columns(self) -> dict[str, list[Any]]:
@@ -187,7 +189,11 @@ class Explanation(Displayed):
                 str(quantity): self._evaluator.value(quantity, None)
                 for quantity in (shown if self._chosen else [Quantity(View(), n) for n in openings])
             }
-        rows = [[name, rounded(value, decimals_for([value]))] for name, value in values.items()]
+        rows = [
+            [name, rounded(value, decimals_for([value]))]
+            for name, value in values.items()
+            if value or self._chosen
+        ]
         label = "For one policy" if self._chosen else "At time 0, for one policy"
         return [Grid([label, "Value"], rows, "<>")] if rows else []
 

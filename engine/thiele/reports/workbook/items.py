@@ -4,6 +4,7 @@ Besides the named formulas, each table look-up, each series that is totalled and
 formula that would otherwise be long gets a place of its own.
 """
 
+import math
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -105,6 +106,8 @@ class Items:
             args[0] = self.at_time(node.args[0], self.t)
             if any(map(self.depends_on_t, args[1:])):
                 raise FormulaError("A workbook cannot hold a yield whose opening depends on t.")
+        if node.op == "min" and args[1].equals(math.inf):
+            return args[0]
         if node.op == "round_scaled":
             return self._round_exactly(*args)
         if node.op != "read":
@@ -145,7 +148,8 @@ class Items:
             if node.op == "look_up":
                 table = node.value[0]
                 meaning = f"From {self.setup.tables[table].source}."
-                self._add_part(item, node, table.removeprefix("experience."), meaning)
+                label = table.removeprefix("experience.") + " entry" * (not self.depends_on_t(node))
+                self._add_part(item, node, label, meaning)
             elif node.op == "column" and is_left_blank(self.setup.columns[node.value]):
                 meaning = f"{node.value}, or infinity if that is blank."
                 self._add_part(item, node, f"{node.value} used", meaning)

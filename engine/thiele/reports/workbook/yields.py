@@ -46,12 +46,14 @@ def write_yield(sheet: Sheet, plan: Plan, found: YieldSheet) -> None:
     last, money = _TOP + span.steps, style_for([], 2)
     given, clean, to_come = f"B{_TOP}:B{last}", f"$C${_TOP}:$C${last}", f"D{_TOP}:D{last}"
     cleaned = without_noise(flows)
-    ahead = values_to_come(cleaned, 0.0 if fails else rate)
+    net, gross = (values_to_come(each, 0.0 if fails else rate) for each in (cleaned, abs(cleaned)))
     for t, row in enumerate(range(_TOP, last + 1)):
         sheet.value(row - 1, 0, t)
         put(row, 1, span.prefix + plan.cell(item, t), flows[t], money)
         put(row, 2, f"IF(ABS(B{row})<$B$3,0,B{row})", cleaned[t], money)
-        put(row, 3, f"(C{row + 1}+D{row + 1})/(1+$B$5)" if row < last else "0", ahead[t], money)
+        after = row + 1
+        put(row, 3, f"(C{after}+D{after})/(1+$B$5)" if row < last else "0", net[t], money)
+        put(row, 4, f"(ABS(C{after})+E{after})/(1+$B$5)" if row < last else "0", gross[t], money)
 
     trials, guess = _trial_rates(flows), None
     worths = [np.polyval(cleaned[::-1], 1 / (1 + trial)) / (1 + trial) for trial in trials]
@@ -65,7 +67,8 @@ def write_yield(sheet: Sheet, plan: Plan, found: YieldSheet) -> None:
     end, steps = _TOP + len(trials) - 1, plan.name(plan.steps(item.span))
     first_turn = f"INDEX(F{_TOP}:F{end},MATCH(1,H{_TOP}:H{end},0))"
     one_sign = f"OR(MIN({clean})>=0,MAX({clean})<=0)"
-    unique = f"OR(MIN({to_come})>-10*B3,MAX({to_come})<10*B3)"
+    slack = f"1E-9*E{_TOP}:E{last}"
+    unique = f"SUMPRODUCT(--({to_come}>{slack}))*SUMPRODUCT(--({to_come}<-{slack}))=0"
     largest = f"MAX(MAX({given}),-MIN({given}))"
     noise = f"MAX({RELATIVE_NOISE:.0E}*{largest},{ABSOLUTE_NOISE:.0E})"
     size = f"IF({steps}>{span.steps},NA(),{noise})"
@@ -99,8 +102,9 @@ def _write_labels(sheet: Sheet) -> None:
     for row, (label, meaning) in enumerate(rows.items(), 2):
         sheet.text(row, 0, label)
         sheet.text(row, 2, meaning, QUIET | INDENTED)
-    sheet.texts(_TOP - 2, ["t", "Flow", "Without noise", "Value to come"], COLUMN_HEADER)
+    by_time = ["t", "Flow", "Without noise", "Value to come", "Ignoring signs"]
+    sheet.texts(_TOP - 2, by_time, COLUMN_HEADER)
     sheet.texts(_TOP - 2, ["Trial rate", "Value", "Sign changed"], COLUMN_HEADER, first=5)
-    sheet.widths(14, 16, 16, 16, 3, 22, 14, 14)
+    sheet.widths(14, 16, 16, 16, 16, 28, 14, 14)
     sheet.worksheet.freeze_panes(_TOP - 1, 0)
     sheet.worksheet.fit_to_pages(1, 0)
