@@ -186,3 +186,12 @@ def test_a_list_in_one_column_does_not_make_thousands_into_decimals(tmp_path):
 def test_a_policy_named_like_a_total_may_have_a_blank_cell(tmp_path):
     rows = "TOTAL 1,10,300,9000,\nB,10,300,9000,\nTOTAL 2,10,300,9000,x\n"
     assert list(npvs(save(tmp_path, f"{HEADER},note\n{rows}"))) == ["TOTAL 1", "B", "TOTAL 2"]
+
+
+def test_a_misspelt_optional_column_is_not_passed_over(tmp_path):
+    path = save(tmp_path, f"{HEADER},Duration Month,country\nA,10,300,9000,24,UK\n")
+    assert "has 'Duration Month' but no 'duration_months'" in refusal(npvs, path)
+    mapped = npvs(path, columns={"duration_months": "Duration Month"})
+    assert mapped == pytest.approx({"A": simple_npv(10, 300, 9000, 2)})
+    ignored = npvs(path, read={"ignore": ["Duration Month"]})
+    assert ignored == pytest.approx({"A": simple_npv(10, 300, 9000)})

@@ -67,6 +67,8 @@ class Execution(ExitStack):
     def start(self, job: Job, *files: str) -> None:
         """Make ready to project. `files` are those that will be written, besides any RowSink's."""
         self.job, job.source.reports_flaws = job, True
+        columns = {name for line in job.lines.values() for name in line.setup.columns}
+        job.source.refuse_near_misses(columns | {"policy_id", *job.by})
         if self.options.get("skip_invalid"):
             self.rejects = Rejects(job.source, self.store)
         if self.store:
