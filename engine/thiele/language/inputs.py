@@ -29,14 +29,15 @@ class Column(Declaration):
     """A model-point column, read in formulas as `self.name`.
 
     `default` stands in when the file has no such column, and `blank` for an empty cell; without
-    them each is an error. A column with `choices` is text. `sample` is the range, or the list of
-    values, that `thiele generate` draws from.
+    them each is an error. A column with `choices` is text; with `text` it may hold any, as a
+    table's key does. `sample` is the range, or the list of values, that `thiele generate` draws.
     """
 
     _: KW_ONLY
     minimum: float = -math.inf
     maximum: float = math.inf
     whole: bool = False
+    text: bool = False
     choices: tuple[str, ...] = ()
     default: float | str | None = None
     blank: float | str | None = None

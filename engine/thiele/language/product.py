@@ -96,7 +96,7 @@ class Product(_Plumbing):
     run, or the date of issue for a policy sold later.
     """
 
-    count = Column("Policies that the row stands for", minimum=0, default=1)
+    count = Column("Policies that the row stands for", minimum=0, default=1, blank=1)
     issue_age = Column("Age at issue", minimum=0, maximum=130, whole=True, sample=(20, 60))
     duration_months = Column(
         "Completed months in force at the start of the run; negative if sold later",
@@ -104,6 +104,7 @@ class Product(_Plumbing):
         maximum=12 * MAX_PROJECTION_YEARS,
         whole=True,
         default=0,
+        blank=0,
     )
 
     def term_months(self) -> float:

@@ -47,7 +47,7 @@ class TextKey(Column):
 
 
 def is_text(column: Column) -> bool:
-    return bool(column.choices) or isinstance(column, TextKey)
+    return column.text or bool(column.choices) or isinstance(column, TextKey)
 
 
 class Scope(ABC):

@@ -3,7 +3,7 @@
 import math
 
 from thiele.errors import FormulaError
-from thiele.language.inputs import Assumption
+from thiele.language.inputs import Assumption, Rates
 from thiele.language.outputs import YIELD_STATUSES, Flow, Measure
 from thiele.language.product import Product
 from thiele.language.views import Restart
@@ -60,11 +60,14 @@ class ProfitTest(Product):
             return 1.0
         return self.discount_to_time_0(t - 1) * self.step_discount(t - 1)
 
+    def from_first_year(self, rates: Rates, t: int) -> float:
+        """A rate in step t, or that of the first policy year in a step before issue."""
+        year = max(1, self.policy_year(t))
+        return rates(t, policy_year=year, age=self.issue_age + year - 1)
+
     def step_discount(self, t: int) -> float:
         """Value at the start of step t of 1 at its end."""
-        year = max(1, self.policy_year(t))
-        rate = self.discount_rate(t, policy_year=year, age=self.issue_age + year - 1)
-        return math.pow(1 + rate, -1 / self.steps_per_year)
+        return math.pow(1 + self.from_first_year(self.discount_rate, t), -1 / self.steps_per_year)
 
     def discount_over_span(self) -> float:
         """Value at time 0 of 1 at the end of the last step."""
@@ -131,4 +134,4 @@ class ProfitTest(Product):
         if self.duration_months > 0:
             return 0.0
         first_year = self.total(self.first_year_signature)
-        return max(0.0, -self.initial_profit() - min(0.0, first_year))
+        return max(0.0, 0.0 - self.initial_profit() - min(0.0, first_year))
