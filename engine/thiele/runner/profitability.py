@@ -1,0 +1,99 @@
+"""Where a portfolio's profit lies: by age, and in its worst policies. Small for any portfolio."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from thiele.compiler.kernel import Projection
+from thiele.modelpoints.faults import Rows
+from thiele.modelpoints.groups import GroupKey, Groups
+from thiele.reading.cells import as_text
+from thiele.runner.line import Batch
+from thiele.tables.table import Floats
+
+POLICIES_LISTED = 10
+_AGES = 131
+_SAMPLE_STRIDE = 32
+
+
+class PolicyProfit(NamedTuple):
+    policy_id: str
+    group: GroupKey
+    issue_age: float | None
+    npv: float
+    pv_premiums: float | None
+
+
+@dataclass
+class Profitability:
+    """`by_age` has sums of npv and pv_premiums, indexed by the age at issue.
+
+    `lowest` has, for npv and for margin, the policies with the least of it, worst first.
+    """
+
+    loss_making: int = 0
+    by_age: dict[str, Floats] = field(default_factory=dict)
+    lowest: dict[str, list[tuple[float, PolicyProfit]]] = field(default_factory=dict)
+
+    def add(self, other: "Profitability") -> None:
+        """Of policies that tie, the one that was added first is kept."""
+        self.loss_making += other.loss_making
+        for name, sums in other.by_age.items():
+            self.by_age[name] = self.by_age.get(name, 0.0) + sums
+        for name, policies in other.lowest.items():
+            both = self.lowest.get(name, []) + policies
+            self.lowest[name] = sorted(both, key=lambda ranked: ranked[0])[:POLICIES_LISTED]
+
+
+def profitability(projected: Iterable[tuple[Batch, Projection]], groups: Groups) -> Profitability:
+    """That of one chunk."""
+    found = Profitability()
+    for batch, projection in projected:
+        program, outputs = batch.line.program, batch.line.request.outputs
+        measures = {
+            name: projection.measures[program.measures.index(name)]
+            for name in ("npv", "pv_premiums")
+            if getattr(outputs.get(name), "additive", False) and name not in program.nullable
+        }
+        if "npv" in measures:
+            found.add(_of_batch(batch, measures, groups))
+    return found
+
+
+@np.errstate(all="ignore")
+def _of_batch(batch: Batch, measures: dict[str, Floats], groups: Groups) -> Profitability:
+    npv, premiums = measures["npv"], measures.get("pv_premiums")
+    ages = batch.column("issue_age") if "issue_age" in batch.line.columns else None
+
+    def policy(at: int) -> PolicyProfit:
+        row = at if isinstance(batch.rows, slice) else int(batch.rows[at])
+        return PolicyProfit(
+            as_text(batch.table["policy_id"][row].as_py()),
+            groups.keys[0 if groups.numbers is None else groups.numbers[row]],
+            None if ages is None else float(ages[at]),
+            float(npv[at]),
+            None if premiums is None else float(premiums[at]),
+        )
+
+    ranked = {"npv": npv}
+    if premiums is not None:
+        ranked["margin"] = np.where(premiums > 0, npv / premiums, np.inf)
+    found = Profitability(int(np.count_nonzero(npv < 0)))
+    for name, values in ranked.items():
+        found.lowest[name] = [(float(values[at]), policy(at)) for at in _lowest(values).tolist()]
+    # A product may declare issue_age anew, without the usual bounds.
+    if ages is not None and ages.min() >= 0 and ages.max() < _AGES:
+        whole = ages.astype(np.intp)
+        for name, values in measures.items():
+            found.by_age[name] = np.bincount(whole, values, _AGES).astype(np.float64)
+    return found
+
+
+def _lowest(values: Floats) -> Rows:
+    """The tenth least of a sample rules out nearly all the rest, far faster than a sort."""
+    sample = np.sort(values[::_SAMPLE_STRIDE])
+    bound = sample[POLICIES_LISTED - 1] if len(sample) >= POLICIES_LISTED else np.inf
+    candidates = np.flatnonzero(values <= min(bound, np.finfo(np.float64).max))
+    return candidates[np.argsort(values[candidates], kind="stable")[:POLICIES_LISTED]]
