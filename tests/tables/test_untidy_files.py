@@ -94,3 +94,15 @@ def test_an_eiopa_curve_by_country():
     assert 'column = "Euro"' in refusal(annuity, 1, sheet="RFR_spot_no_VA")
     for sheet in ({}, {"sheet": "Spot_NO_VA_shock_UP"}):
         assert 'sheet = "RFR_spot_no_VA"' in refusal(annuity, 1, column="Euro", **sheet)
+
+
+def test_a_second_life_is_spelt_as_the_table_is(tmp_path):
+    basis = {
+        "product": "term",
+        "step": "annual",
+        "discount_rate": 0,
+        "valuation": {"method": "none"},
+    }
+    basis["experience"] = {"mortality": save(tmp_path, CLEAN), "interest": 0}
+    point = {"issue_age": 40, "term_years": 1, "sex": "male", "second_sex": "Female"}
+    assert thiele.evaluate(point, basis).second_sex == "F"

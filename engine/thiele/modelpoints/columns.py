@@ -126,5 +126,7 @@ def column_readers(
 
 
 def _keys(setup: Setup, name: str) -> list[str]:
-    axes = [axis for table in setup.tables.values() if (axis := table.axis(name))]
+    """A column such as second_sex is looked up under the key sex."""
+    axes = [axis for table in setup.tables.values() for axis in table.axes]
+    axes = [axis for axis in axes if f"_{name}".endswith(f"_{axis.name}")]
     return [label for axis in axes for label in axis.labels if isinstance(label, str)]

@@ -29,6 +29,8 @@ _PROPHET_NAMES = _OTHER_NAMES | {
     "count": ("init_pols_if",),
     "duration_months": ("durationif_m",),
     "smoker": ("smoker_stat",),
+    "second_age": ("age2_atentry",),
+    "second_sex": ("sex2",),
 }
 
 
@@ -95,17 +97,17 @@ class Header:
                 f"{label} has no column '{name}' ({purpose}). Add it, or write "
                 f'{name} = "YOUR_NAME" under [columns] in the basis{dates}.'
             )
-        if normal_name(name) == "sex" and self._is_unmapped_code(found[0]):
+        if name in ("sex", "second_sex") and self._is_unmapped_code(name, found[0]):
             return (
                 f"{label}: {found[0]} holds numbers, and offices differ on which is male. Say "
-                'so under [codes.sex] in the basis, as with 0 = "M" and 1 = "F".'
+                f'so under [codes.{name}] in the basis, as with 0 = "M" and 1 = "F".'
             )
         return None
 
-    def _is_unmapped_code(self, heading: str) -> bool:
+    def _is_unmapped_code(self, name: str, heading: str) -> bool:
         if not isinstance(self._sheet, ProphetSheet):
             return False
-        is_mapped = "sex" in map(normal_name, self._settings.codes)
+        is_mapped = name in map(normal_name, self._settings.codes)
         return not is_mapped and any(map(looks_like_number, self._sheet.sample_of(heading)))
 
     def refuse_near_misses(self, known: Collection[str]) -> None:
