@@ -1,6 +1,7 @@
 """Every built-in product's sample as a workbook, recalculated in LibreOffice, against a run."""
 
-import tomllib
+import pkgutil
+from functools import cache
 
 import polars as pl
 import pytest
@@ -19,20 +20,36 @@ from thiele.products.catalogue import BUILT_IN
 AMOUNTS = ("premium", "sum_assured", "annuity", "fund")
 
 
-def sample(product):
+@cache
+def samples():
+    found = []
     for basis in sorted((ROOT / "assumptions").glob("*.toml")):
         points = ROOT / "modelpoints" / f"{basis.stem}.csv"
-        if points.exists() and tomllib.loads(basis.read_text("utf-8")).get("product") == product:
-            return pl.read_csv(points, infer_schema_length=None), thiele.load_basis(basis)
+        if points.exists():
+            rows = pl.read_csv(points, infer_schema_length=None).head(60)
+            found.append((rows, thiele.load_basis(basis)))
+    return found
+
+
+def short_policy(product):
+    """A sample's shortest policy of at least five years, since a workbook's cost is its rows."""
+    kind = pkgutil.resolve_name(BUILT_IN[product])
+    for rows, basis in samples():
+        if any(setup.product is kind for setup in basis.setups.values()):
+            policies = [thiele.evaluate(row, basis) for row in rows.iter_rows(named=True)]
+            lengths = {n: each.steps for n, each in enumerate(policies) if type(each) is kind}
+            long_enough = [n for n in lengths if lengths[n] >= 5 * basis.steps_per_year]
+            return rows[min(long_enough, key=lengths.get)], basis
     raise AssertionError(f"{product} has no sample basis with model points")
 
 
+@cache
 def cases(product):
-    """The sample's first policy, and the same with more of its first amount."""
-    points, basis = sample(product)
-    name = next(name for name in AMOUNTS if name in points.columns and points[name][0])
-    change = {name: points[name][0] * 1.1}
-    return basis, points[0], change, points[0].with_columns(**change)
+    """A policy, and the same with more of its first amount."""
+    point, basis = short_policy(product)
+    name = next(name for name in AMOUNTS if name in point.columns and point[name][0])
+    change = {name: point[name][0] * 1.1}
+    return basis, point, change, point.with_columns(**change)
 
 
 @pytest.fixture(scope="module")
