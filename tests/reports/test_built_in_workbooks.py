@@ -1,6 +1,8 @@
 """Every built-in product's sample as a workbook, recalculated in LibreOffice, against a run."""
 
-import pkgutil
+import itertools
+import tomllib
+from contextlib import suppress
 from functools import cache
 
 import polars as pl
@@ -20,27 +22,26 @@ from thiele.products.catalogue import BUILT_IN
 AMOUNTS = ("premium", "sum_assured", "annuity", "fund")
 
 
-@cache
-def samples():
-    found = []
+def sample(product):
     for basis in sorted((ROOT / "assumptions").glob("*.toml")):
         points = ROOT / "modelpoints" / f"{basis.stem}.csv"
-        if points.exists():
-            rows = pl.read_csv(points, infer_schema_length=None).head(60)
-            found.append((rows, thiele.load_basis(basis)))
-    return found
+        if points.exists() and tomllib.loads(basis.read_text("utf-8")).get("product") == product:
+            return pl.read_csv(points, infer_schema_length=None), thiele.load_basis(basis)
+    raise AssertionError(f"{product} has no sample basis with model points")
 
 
 def short_policy(product):
-    """A sample's shortest policy of at least five years, since a workbook's cost is its rows."""
-    kind = pkgutil.resolve_name(BUILT_IN[product])
-    for rows, basis in samples():
-        if any(setup.product is kind for setup in basis.setups.values()):
-            policies = [thiele.evaluate(row, basis) for row in rows.iter_rows(named=True)]
-            lengths = {n: each.steps for n, each in enumerate(policies) if type(each) is kind}
-            long_enough = [n for n in lengths if lengths[n] >= 5 * basis.steps_per_year]
-            return rows[min(long_enough, key=lengths.get)], basis
-    raise AssertionError(f"{product} has no sample basis with model points")
+    """One of the sample's, cut to a few years: a workbook's cost is its rows."""
+    points, basis = sample(product)
+    cuts = [{"term_years": 3}] if "term_years" in points.columns else []
+    cuts += [{"issue_age": age} for age in range(128, 60, -2)]
+    for row, cut in itertools.product(range(20), cuts):
+        point = points[row].with_columns(**cut)
+        with suppress(thiele.InvalidPolicy):
+            steps = thiele.evaluate(point.row(0, named=True), basis).steps
+            if 3 <= steps / basis.steps_per_year <= 6:
+                return point, basis
+    raise AssertionError(f"no policy of {product} can be cut short")
 
 
 @cache

@@ -47,7 +47,10 @@ class Inputs:
             column, name = self._policy.setup.columns[label], self._column_names[label]
             value = self._policy.point.get(label, column.default)
             value = None if value in (math.inf, -math.inf) else value
-            self._columns[label] = _Input(name, value, column.doc, _column_check(name, column))
+            meaning = column.doc
+            if column.blank is not None and not is_left_blank(column):
+                meaning += f" (for blank, type {exact(column.blank)})"
+            self._columns[label] = _Input(name, value, meaning, _column_check(name, column))
         return self._columns[label].name
 
     def assumption(self, key: str) -> str:
@@ -134,4 +137,11 @@ def _column_check(name: str, column: Column) -> str:
     else:
         whole = [f"{name}=INT({name})"] * column.whole
         check = _number_check(name, column.minimum, column.maximum, *whole)
-    return f"OR(ISBLANK({name}),{check})" if is_left_blank(column) else check
+    if is_left_blank(column):
+        return f"OR(ISBLANK({name}),{check})"
+    blank = column.blank
+    if isinstance(blank, str) and column.choices and blank not in column.choices:
+        return f"OR({name}={quoted(blank).text},{check})"
+    if isinstance(blank, int | float) and not column.minimum <= blank <= column.maximum:
+        return f"OR({name}={number(blank).text},{check})"  # a code that is outside the range
+    return check

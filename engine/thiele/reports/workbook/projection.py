@@ -133,7 +133,9 @@ def write_single_values(sheet: Sheet, plan: Plan, inputs_are_valid: str) -> None
     header("Formula")
     for item in plan.scalars:
         row += 1
-        line(plan.name(item), plan.formulas[item][None], plan.values.of(item), item.meaning)
+        value = plan.values.of(item)
+        value = "ok" if value is None and item.owner in plan.items.rules else value
+        line(plan.name(item), plan.formulas[item][None], value, item.meaning)
         sheet.define(plan.name(item), row, 1)
     row += 2
     header("Check")
