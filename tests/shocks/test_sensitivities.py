@@ -60,6 +60,15 @@ def test_a_list_is_by_policy_year_and_a_choice_can_be_set():
     assert_equals_a_separate_run(result, "more", {"terms.cover": "double"})
 
 
+def test_a_scenario_may_spell_a_code_in_its_own_way():
+    capitals = BY_REGION | {"values": {k.upper(): v for k, v in BY_REGION["values"].items()}}
+    shocks = {"capitals": {"experience.mortality.set": capitals}}
+    result = thiele.sensitivities(
+        POINTS, BASIS, shocks, overrides={"experience.mortality": BY_REGION}
+    )
+    assert_equals_a_separate_run(result, "capitals", {"experience.mortality": BY_REGION})
+
+
 def test_an_omitted_assumption_stays_omitted_when_a_formula_can_tell():
     class Inquisitive(SimpleTerm):
         def profit(self, t):
@@ -133,7 +142,7 @@ def test_a_row_that_fails_in_one_scenario_is_named_or_left_out_of_all():
     arguments = POINTS, BASIS, {"few": {"experience.mortality.set": partial}}
     assert "region east is outside" in refusal(thiele.sensitivities, *arguments)
     result = thiele.sensitivities(*arguments, skip_invalid=True)
-    assert result.summary["rejected"] == len(POINTS.filter(region="east"))
+    assert result.summary["rejected"] == len(result.rejected) == len(POINTS.filter(region="east"))
     assert result.sensitivities["npv_change"].to_list() == [0, 0]
 
 

@@ -12,10 +12,11 @@ from thiele.basis.assumptions import AssumptionReader
 from thiele.basis.document import Document, KeyPath, find, merge
 from thiele.basis.product_files import find_product
 from thiele.errors import ThieleError, listing, suggest
-from thiele.language.inputs import Assumption, BasisKey, Choice
+from thiele.language.inputs import Assumption, BasisKey, Choice, Column
 from thiele.language.product import Product, declared
 from thiele.language.scope import START_MONTH, Setup
 from thiele.reading.hashes import file_hash
+from thiele.tables.spelling import spelt_alike
 from thiele.tables.table import Table
 
 _SECTIONS = ("terms", "experience", "valuation")
@@ -169,7 +170,12 @@ class _Resolver:
             start = settings.valuation_date.replace(day=1)
             start += timedelta(days=31 if settings.valuation_date.day > 15 else 0)
             tables[START_MONTH] = Table.constant(START_MONTH, start.year * 12 + start.month - 1)
+        tables = spelt_alike(tables, column_choices(product))
         return Setup(product, _steps_per_year(settings), tables, choices, self.document.label)
+
+
+def column_choices(product: type[Product]) -> dict[str, tuple[str, ...]]:
+    return {name: column.choices for name, column in declared(product, Column).items()}
 
 
 def basis_keys(product: type[Product]) -> dict[str, BasisKey]:

@@ -130,6 +130,7 @@ class Result:
     timings: Mapping[str, float]
     out: Path | None
     path_rows: RowSink | None = field(default=None, repr=False)
+    rejected_rows: RowSink | None = field(default=None, repr=False)
 
     @cached_property
     def policies(self) -> "pl.DataFrame":
@@ -148,3 +149,15 @@ class Result:
         if self.path_rows is None:
             raise ThieleError('This run kept no paths. Ask for them, as in paths=["reserve"].')
         return to_polars(self.path_rows.table())
+
+    @cached_property
+    def rejected(self) -> "pl.DataFrame":
+        return rejected_frame(self.rejected_rows)
+
+
+def rejected_frame(rows: RowSink | None) -> "pl.DataFrame":
+    if rows is None:
+        raise ThieleError(
+            "This run rejected no rows. Pass skip_invalid=True to go on without invalid ones."
+        )
+    return to_polars(rows.table())

@@ -14,7 +14,7 @@ from thiele.errors import ThieleError
 from thiele.modelpoints.source import Points
 from thiele.runner.execution import Execution, Folder, Options
 from thiele.runner.job import Job, Names, as_names, offered_among
-from thiele.runner.result import TotalTables, to_polars
+from thiele.runner.result import RowSink, TotalTables, rejected_frame, to_polars
 from thiele.shocks.bases import Bases
 from thiele.shocks.bridge import bridge_steps
 from thiele.shocks.changes import stack_changes
@@ -45,6 +45,7 @@ class Sensitivities:
     summary: Mapping[str, Any]
     timings: Mapping[str, float]
     out: Path | None
+    rejected_rows: RowSink | None = field(repr=False)
 
     @cached_property
     def sensitivities(self) -> "pl.DataFrame":
@@ -59,6 +60,10 @@ class Sensitivities:
         if "bridge.parquet" not in self._tables:
             raise ThieleError('This run has no bridge. Ask for one, as in bridge="new.toml".')
         return to_polars(self._tables["bridge.parquet"])
+
+    @cached_property
+    def rejected(self) -> "pl.DataFrame":
+        return rejected_frame(self.rejected_rows)
 
 
 def sensitivities(
@@ -151,4 +156,5 @@ def _report(
     )
     folder = store.folder if store else None
     summary = summaries[BASE] | execution.counts()
-    return Sensitivities(tables, summaries, steps, summary, execution.timings, folder)
+    rejected = execution.rejects.sink if execution.rejects else None
+    return Sensitivities(tables, summaries, steps, summary, execution.timings, folder, rejected)

@@ -11,7 +11,7 @@ from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from thiele.basis.load import basis_keys
+from thiele.basis.load import basis_keys, column_choices
 from thiele.errors import ThieleError
 from thiele.language.inputs import Assumption, Choice
 from thiele.language.product import Product, declared, outputs_of
@@ -20,6 +20,7 @@ from thiele.runner.job import Job
 from thiele.runner.line import Line
 from thiele.shocks.shock import Setups, table_in
 from thiele.tables.combine import common_axes, spread
+from thiele.tables.spelling import spelt_alike
 from thiele.tables.table import Table
 
 
@@ -51,6 +52,7 @@ def share_kernels(job: Job, bases: Sequence[Setups]) -> list[Job]:
 
 
 def _lines(job: Job, setups: list[Setup]) -> list[Line]:
+    setups = _spelt_alike(setups)
     shapes = {_shape(setup): setup for setup in setups}
     if len(shapes) > 1:
         questions = {each for setup in shapes.values() for each in _questions(job, setup)}
@@ -64,6 +66,16 @@ def _lines(job: Job, setups: list[Setup]) -> list[Line]:
         twin = first.get(_shape(setup))
         lines.append(twin.on(setup) if twin else first.setdefault(_shape(setup), job.line(setup)))
     return lines
+
+
+def _spelt_alike(setups: list[Setup]) -> list[Setup]:
+    """The model points are read once, so `Male` in one basis must be `M` if another has that."""
+    every = {f"{n} {key}": t for n, setup in enumerate(setups) for key, t in setup.tables.items()}
+    spelt = spelt_alike(every, column_choices(setups[0].product))
+    return [
+        replace(setup, tables={key: spelt[f"{n} {key}"] for key in setup.tables})
+        for n, setup in enumerate(setups)
+    ]
 
 
 def _shape(setup: Setup) -> Hashable:

@@ -63,6 +63,10 @@ class Simulation:
     def cashflows(self) -> "pl.DataFrame":
         return self.deterministic.cashflows
 
+    @property
+    def rejected(self) -> "pl.DataFrame":
+        return self.deterministic.rejected
+
 
 def by_scenario(plan: Plan, sums: Sums) -> dict[str, Floats]:
     measures = dict(zip(plan.job.measures, sums.measures, strict=True))
