@@ -68,8 +68,12 @@ def assert_agrees_with_plain_python(points, basis, tolerance=1e-9):
     result = thiele.run(points, basis)
     measures, cashflows = in_plain_python(points, basis)
     assert measures or cashflows
+    within = {"rel": tolerance, "abs": tolerance}
     for name, expected in measures.items():
-        close = pytest.approx(expected, rel=tolerance, abs=tolerance)
+        close = [
+            value if value is None or isinstance(value, str) else pytest.approx(value, **within)
+            for value in expected
+        ]
         assert result.policies[name].to_list() == close, name
     for name, expected in cashflows.items():
         found = np.zeros_like(expected)

@@ -44,13 +44,8 @@ CASES = {
 }  # fmt: skip
 
 
-PENDING = {"misspelt name", "assignment", "no return", "wandering time", "step not named t"}
-
-
 @pytest.mark.parametrize("case", CASES)
 def test_refused_at_the_authors_line(tmp_path, case):
-    if case in PENDING:
-        pytest.xfail("the message cites the wrong place or cause")
     body, cause = CASES[case]
     source = HEAD + textwrap.indent(body, "    ")
     (tmp_path / "mine.py").write_text(source)

@@ -11,6 +11,15 @@ from thiele.language.views import Quantity, View
 
 _NO_START = "no starting value"
 _LONGEST_LAG = 120
+_DEEPEST_NESTING = 200
+
+
+def _wandering_time(quantity: Quantity, place: str) -> FormulaError:
+    return FormulaError(
+        f"{place}: {quantity} is recursive, so it can be read at t plus or minus a whole number "
+        f"up to {_LONGEST_LAG}, or at a time that does not depend on t. To keep an earlier value, "
+        "write a formula that carries it forward."
+    )
 
 
 class Lowering:
@@ -102,16 +111,14 @@ class Lowering:
             return self._span[quantity.name]
         recursion = self._recursions.get(quantity)
         if recursion is None or time is None:
+            if sum(quantity == other for other, _ in self._open) > _DEEPEST_NESTING:
+                raise _wandering_time(quantity, place)
             return self._inline(quantity, time)
         base, offset = split_offset(time)
         if time.pace <= Pace.FIXED:
             return self._at_fixed_time(quantity, recursion.direction, time)
         if base is not self.step or offset % 1 or abs(offset) > _LONGEST_LAG:
-            raise FormulaError(
-                f"{place}: {quantity} is recursive, so it can be read at t plus or minus a whole "
-                f"number up to {_LONGEST_LAG}, or at a time that does not depend on t. To keep an "
-                "earlier value, write a formula that carries it forward."
-            )
+            raise _wandering_time(quantity, place)
         if recursion.direction == Direction.BACKWARD:
             if offset > 0:
                 return self._carry(quantity, time, self.at(self.steps, offset - 1), offset - 1)
@@ -134,7 +141,9 @@ class Lowering:
         return carry
 
     def _inline(self, quantity: Quantity, time: Node | None) -> Node:
-        if (quantity, time) in self._open or sum(quantity == q for q, _ in self._open) > 200:
+        if (quantity, time) in self._open or sum(
+            quantity == q for q, _ in self._open
+        ) > _DEEPEST_NESTING:
             names = [str(name) for name, _ in self._open]
             route = " -> ".join(
                 [*dict.fromkeys(names[names.index(str(quantity)) :]), str(quantity)]

@@ -44,7 +44,8 @@ class Recorder:
             if branches > MAX_FORMULA_BRANCHES or len(decisions) > MAX_FORMULA_BRANCHES // 4:
                 raise FormulaError(
                     "there are too many branches to compile. Replace a `while` loop by a "
-                    "recursion on t, or split the formula into several."
+                    "recursion on t, or split the formula into several. A method that recurs "
+                    "over time must be written as name(self, t)."
                 )
             yes, no = (follow({**decisions, condition: way}) for way in (True, False))
             return self.graph.make("select", condition, yes, no)

@@ -13,6 +13,7 @@ from thiele.compiler.graph import Graph, Node, reachable
 from thiele.compiler.rebinding import PlacedError, Rebinder
 from thiele.compiler.symbols import Fork, Recorder, Symbol
 from thiele.errors import FormulaError, InvalidPolicy, ThieleError, suggest
+from thiele.language.evaluator import gives_none
 from thiele.language.formula import author_line, is_engine_frame
 from thiele.language.product import Product
 from thiele.language.scope import SPAN, Scope, Setup, is_text
@@ -113,6 +114,8 @@ class Tracer(Scope):
             raise PlacedError(f"{line}, in {quantity}: {cause}") from error
         finally:
             self.tracing.pop()
+        if timed and _may_be_none(self.trace.formulas[quantity]):
+            raise PlacedError(gives_none(quantity, place))
         if quantity.view.restart:
             for name in SPAN:
                 scope.read(name)
@@ -204,6 +207,11 @@ class Tracer(Scope):
 
     def _symbol(self, node: Node) -> Symbol:
         return Symbol(self.recorder, node)
+
+
+def _may_be_none(body: Node) -> bool:
+    results = reachable([body], lambda node: node.args[1:] if node.op == "select" else ())
+    return any(node.op == "null" for node in results)
 
 
 def _has_closure(function: Callable[..., Any]) -> bool:

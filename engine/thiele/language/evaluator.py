@@ -66,8 +66,13 @@ class Evaluator(Scope):
                 f"{describe(cell)} fails at {author_line(error.__traceback__)}: {error}. "
                 "Correct the values that it reads, or guard the formula with an `if`."
             ) from error
+        except TypeError as error:
+            place = author_line(error.__traceback__)
+            raise FormulaError(f"{place}, in {quantity}: {error}.") from error
         finally:
             self.calls.pop()
+        if result is None and t is not None:
+            raise FormulaError(gives_none(quantity, self.formulas[quantity.name].place))
         if isinstance(result, complex) or (isinstance(result, float) and math.isnan(result)):
             raise InvalidPolicy(
                 f"{describe(cell)} at {self.formulas[quantity.name].place} is not a real number. "
@@ -131,6 +136,10 @@ class Evaluator(Scope):
 def describe(cell: Cell) -> str:
     quantity, t = cell
     return f"{quantity}({'' if t is None else display(t)})"
+
+
+def gives_none(quantity: Quantity, place: str) -> str:
+    return f"{place}: {quantity} can give None. End every branch with `return` and a number."
 
 
 def no_starting_value(quantity: Quantity, place: str) -> str:

@@ -127,6 +127,10 @@ class UniversalLife(FundPolicy):
         """The account is the insurer's liability, and the first part of the reserve."""
         return 0.0 if self.method == "none" else self.fund_value(t)
 
+    def reserve_set_up(self) -> float:
+        """Reserve that the insurer finds at issue. An opening account is brought by the client."""
+        return self.reserve(0) - self.fund_value(0) if self.is_new_business() else 0.0
+
     def guaranteed_amount(self, t: int) -> float:
         """The face amount, against which a policyholder weighs the account."""
         return float(self.sum_assured)

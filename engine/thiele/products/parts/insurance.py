@@ -52,8 +52,8 @@ class Insurance(Reserves):
         return self.profit_before_tax(t) - self.tax(t) + self.capital_released(t)
 
     def reserve_set_up(self) -> float:
-        """Reserve that the insurer finds at issue. An opening account is brought by the client."""
-        return self.reserve(0) - self.account_reserve(0) if self.is_new_business() else 0.0
+        """Reserve that the insurer finds at issue. A policy in force holds it already."""
+        return self.reserve(0) if self.is_new_business() else 0.0
 
     def initial_profit_before_tax(self) -> float:
         """The entry at time 0, before tax and capital."""

@@ -25,9 +25,10 @@ class Life(NamedTuple):
     def rated_age(self) -> float:
         return self.issue_age + self.age_rating
 
-    def loaded(self, rate: float, *, certain: float) -> float:
-        """A rate with this life's loadings. No loading spares a life that is `certain` to die."""
-        return max(certain, min(1.0, rate * self.factor + self.addition))
+
+def loaded(rate: float, factor: float, addition: float) -> float:
+    """A rate with a life's loadings. No loading spares a life that is certain to die."""
+    return 1.0 if rate == 1 else min(1.0, rate * factor + addition)
 
 
 def _factor(doc: str) -> Column:
@@ -113,7 +114,7 @@ class Lives(ProfitTest):
         life = self.life(which)
         age = min(life.rated_age + self.policy_year(t) - 1, closing_age)
         rate = table(t, age=age, issue_age=life.rated_age, **life.keys)
-        return life.loaded(rate, certain=rate == 1)
+        return loaded(rate, life.factor, life.addition)
 
     def closing_age(self, which: int) -> float:
         """The table's last age, if the term runs past it and death is certain there."""
@@ -123,7 +124,7 @@ class Lives(ProfitTest):
         # A life that is already past the table is read at its own age, and so refused.
         age = max(last, life.rated_age + self.opening_month // 12)
         year = age - life.rated_age + 1
-        rate = self.mortality(age=age, issue_age=life.rated_age, policy_year=year, **life.keys)
+        rate = self.mortality(0, age=age, issue_age=life.rated_age, policy_year=year, **life.keys)
         if rate == 1:
             return last
         if self.term_years == math.inf:

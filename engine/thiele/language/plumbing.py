@@ -1,0 +1,84 @@
+"""What a product has besides formulas. Errors skip this module to reach the author's line."""
+
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+
+from thiele.errors import FormulaError, suggest
+from thiele.language.formula import Formula
+from thiele.language.outputs import YIELD_STATUSES, Output
+from thiele.language.views import Valuation
+
+if TYPE_CHECKING:
+    from thiele.language.scope import Scope
+
+
+class Yield(NamedTuple):
+    """A rate of return per step, and a position in YIELD_STATUSES."""
+
+    rate: float
+    status: int
+
+    @property
+    def exists(self) -> bool:
+        return self.status < YIELD_STATUSES.index("no change of sign")
+
+
+class Plumbing:
+    """The members of a product that are not formulas."""
+
+    outputs: ClassVar[Mapping[str, Output | None]] = {}
+    valuation = Valuation()
+    _scope: "Scope"
+
+    def __init__(self, scope: "Scope | None" = None) -> None:
+        if scope is None:
+            raise FormulaError("To evaluate one policy, call thiele.evaluate(point, basis).")
+        self.__dict__["_scope"] = scope
+
+    def __init_subclass__(cls) -> None:
+        wrap_methods(cls)
+
+    if not TYPE_CHECKING:
+
+        def __setattr__(self, name: str, value: object) -> None:
+            raise FormulaError(f"A formula cannot assign to self.{name}. Make {name} a formula.")
+
+        def __getattr__(self, name: str) -> Any:
+            known = [known for known in dir(type(self)) if not known.startswith("_")]
+            raise AttributeError(f"{type(self).__name__} has no '{name}'. {suggest(name, known)}")
+
+    @property
+    def steps_per_year(self) -> int:
+        """12 or 1, as the basis says."""
+        return self._scope.setup.steps_per_year
+
+    @property
+    def months_per_step(self) -> int:
+        return 12 // self.steps_per_year
+
+    def total(self, amount: Callable[[int], float]) -> float:
+        """The sum of `amount(t)` over the policy's steps."""
+        return self._scope.reduce("total", amount)
+
+    def lowest(self, amount: Callable[[int], float]) -> float:
+        """The least `amount(t)` over the policy's steps; infinite when there are none."""
+        return self._scope.reduce("lowest", amount)
+
+    def internal_rate(self, flow: Callable[[int], float], opening: float = 0.0) -> Yield:
+        """The yield of `opening` at time 0 and `flow(t)` at the end of each step."""
+        return Yield(*self._scope.internal_rate(flow, opening))
+
+
+def members(product: type) -> dict[str, Any]:
+    found: dict[str, Any] = {}
+    for parent in reversed(product.__mro__):
+        if parent not in (object, Plumbing):
+            found.update(vars(parent))
+    return found
+
+
+def wrap_methods(product: type) -> None:
+    # Plain mixins have no hook of their own, so inherited methods are looked at too.
+    for name, member in members(product).items():
+        if Formula.can_wrap(member) and not name.startswith("__"):
+            setattr(product, name, Formula(name, member))
