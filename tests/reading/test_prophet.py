@@ -65,8 +65,8 @@ def test_each_file_of_a_folder_is_the_product_of_its_name(tmp_path):
 
 
 def test_the_declared_type_gives_the_order_of_a_date(tmp_path):
-    rows = f"{HEADER},ISSUE_DATE\n*,1,10,300,9000,02/03/2020\n"
-    settings = {"valuation_date": "2022-02-10"}
+    rows = f"{HEADER},START\n*,1,10,300,9000,02/03/2020\n"
+    settings = {"columns": {"issue_date": "START"}, "valuation_date": "2022-02-10"}
     path = save(tmp_path, f"VARIABLE_TYPES,T1,S,I,N,N,Dmm/dd/yyyy\n{rows}", "T.rpt")
     assert npvs(path, **settings) == pytest.approx({"T-1": simple_npv(10, 300, 9000, 2)})
     assert "date_order" in refusal(npvs, save(tmp_path, rows), **settings)

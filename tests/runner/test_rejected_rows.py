@@ -42,6 +42,7 @@ def test_a_run_can_go_on_without_invalid_rows(tmp_path):
     assert result.summary["npv"] == pytest.approx(expected)
     rejected = pl.read_parquet(out / "rejected.parquet")
     assert rejected.select("policy_id", "row").rows() == [("B", 4), ("C", 6), ("D", 7), ("F", 9)]
+    assert_frame_equal(result.rejected, rejected)
     reasons = rejected["reason"].to_list()
     assert "premium is '-1'" in reasons[0]
     assert "sum_assured is 'lots'" in reasons[0]

@@ -106,3 +106,9 @@ def test_a_second_life_is_spelt_as_the_table_is(tmp_path):
     basis["experience"] = {"mortality": save(tmp_path, CLEAN), "interest": 0}
     point = {"issue_age": 40, "term_years": 1, "sex": "male", "second_sex": "Female"}
     assert thiele.evaluate(point, basis).second_sex == "F"
+
+
+def test_two_tables_may_spell_one_code_in_two_ways(tmp_path):
+    expense = {"by": "sex", "values": {"male": 10, "Female": 20}}
+    found = npvs(POINTS, experience={"mortality": save(tmp_path, CLEAN), "expense": expense})
+    assert found == pytest.approx({"A": CLAIMS["A"] - 10, "B": CLAIMS["B"] - 20})

@@ -76,7 +76,10 @@ def collect(execution: Execution, chunks: Iterable[ChunkResult]) -> Result:
             store.append("groups.parquet", tables.groups())
     months, folder = totals.steps * 12 // steps_per_year, store.folder if store else None
     summary = tables.summary() | execution.counts()
-    return Result(policies, tables, summary, months, execution.timings, folder)
+    rejected = execution.rejects.sink if execution.rejects else None
+    return Result(
+        policies, tables, summary, months, execution.timings, folder, rejected_rows=rejected
+    )
 
 
 def describe_result(result: Result) -> dict[str, Any]:
