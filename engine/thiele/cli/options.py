@@ -36,6 +36,7 @@ _skip_invalid = click.option(
     is_flag=True,
     help="Go on without the rows that cannot be projected, and list them in rejected.parquet.",
 )
+_report = click.option("--report/--no-report", default=True, help="Write report.html, or not.")
 
 
 def checking(command: Command) -> Command:
@@ -44,5 +45,5 @@ def checking(command: Command) -> Command:
 
 
 def projecting(command: Command) -> Command:
-    """Those, and --skip-invalid."""
-    return checking(_skip_invalid(command))
+    """Those, --skip-invalid and --no-report."""
+    return checking(_skip_invalid(_report(command)))

@@ -102,7 +102,7 @@ def price(
         if execution.store:
             for name, table in result._tables.items():
                 execution.store.append(name, table)
-        execution.publish(describe_result(result))
+        execution.publish(result, describe_result(result))
     return result
 
 
@@ -152,7 +152,7 @@ def _price_portfolio(
     execution.start(job, *result_files(job), *[_SCENARIOS] * (shocks is not None))
     solution = search.solve(execution)
     job = job_at(solution.value)
-    job.compile()
+    execution.prepare(job)
     chunks = execution.stream(partial(project_chunk, job))
     result = collect(execution, (with_value(c, unknown.name, solution.value) for c in chunks))
     outcome = {"solve": unknown.name, "target": str(target), "value": solution.value}

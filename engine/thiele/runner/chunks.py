@@ -14,6 +14,7 @@ from thiele.modelpoints.source import Chunk
 from thiele.reading.cells import Mask, text_array, to_arrow
 from thiele.runner.job import Job
 from thiele.runner.line import Batch
+from thiele.runner.profitability import Profitability, profitability
 from thiele.runner.totals import Totals
 from thiele.tables.table import Floats
 
@@ -27,6 +28,7 @@ class ChunkResult:
     faults: list[Fault]
     totals: Totals = field(default_factory=Totals)
     policies: pa.Table | None = None
+    profitability: Profitability = field(default_factory=Profitability)
 
 
 def project_chunk(job: Job, chunk: Chunk) -> ChunkResult:
@@ -52,7 +54,8 @@ def gather(job: Job, chunk: Chunk, groups: Groups, projected: Projected) -> Chun
     for name, measure in job.measures.items():
         columns[name] = measure_column(measure, *_measure(name, size, projected))
     policies = pa.Table.from_arrays(list(columns.values()), list(columns))
-    return ChunkResult([], add_up(job, size, groups, projected), policies)
+    profile = profitability(projected, groups) if job.profiling else Profitability()
+    return ChunkResult([], add_up(job, size, groups, projected), policies, profile)
 
 
 @np.errstate(over="ignore", invalid="ignore")  # TotalTables refuses a total that overflows

@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
+from contextvars import ContextVar
 from functools import partial
 from pathlib import Path
 from typing import Any, Protocol, Self, TypedDict, TypeVar
@@ -20,6 +21,11 @@ from thiele.runner.store import Store
 from thiele.runner.stream import Progress, in_order, thread_count
 
 Folder = str | os.PathLike[str] | None
+# From an execution, its result and its manifest to the page. Reports stand above the runner, so
+# they set this around a command and are never imported from here.
+Reporter = Callable[["Execution", Any, Mapping[str, Any]], str]
+reporter: ContextVar[Reporter | None] = ContextVar("reporter", default=None)
+REPORT = "report.html"
 _ADVICE = "Correct them, or run with --skip-invalid (skip_invalid=True) to go on without them."
 
 
@@ -30,6 +36,7 @@ class Options(TypedDict, total=False):
     threads: int | None
     progress: Progress | None
     skip_invalid: bool
+    report: bool
 
 
 class Outcome(Protocol):
@@ -58,6 +65,7 @@ class Execution(ExitStack):
         self.store = None if out is None else Store(Path(out))
         self.timings = {"prepare": 0.0, "project": 0.0}
         self.rejects: Rejects | None = None
+        self.reporter = reporter.get() if self.store and options.get("report", True) else None
 
     def __enter__(self) -> Self:
         if self.store:
@@ -72,10 +80,15 @@ class Execution(ExitStack):
         if self.options.get("skip_invalid"):
             self.rejects = Rejects(job.source, self.store)
         if self.store:
-            self.store.reserve(*files)
+            self.store.reserve(*files, *[REPORT] * bool(self.reporter))
             self._hashes = self.enter_context(ThreadPoolExecutor(1)).submit(job.source.hashes)
-        job.compile()
+        self.prepare(job)
         self.timings["prepare"] = time.perf_counter() - self._started
+
+    def prepare(self, job: Job) -> None:
+        """Compile a job whose results will be collected."""
+        job.profiling = self.reporter is not None
+        job.compile()
 
     def stream(self, work: Callable[[Chunk], Done]) -> Iterator[Done]:
         """Results in input order until the first fault. The rest is read so as to list them all.
@@ -128,10 +141,13 @@ class Execution(ExitStack):
         aside = len(self.job.source.set_aside())
         return counts | ({"set_aside": aside} if aside else {})
 
-    def publish(self, details: Mapping[str, Any]) -> None:
+    def publish(self, result: object, details: Mapping[str, Any]) -> None:
         """Put the drafted files in place, with a manifest that holds these details too."""
         if self.store:
             manifest = describe_run(self.job, self.command, self._hashes.result())
             manifest["rejected"] = self.counts().get("rejected", 0)
             seconds = self.timings | {"total": time.perf_counter() - self._started}
-            self.store.publish(manifest | {**details, "threads": self.threads, "seconds": seconds})
+            manifest |= {**details, "threads": self.threads, "seconds": seconds}
+            if self.reporter:
+                self.store.write(REPORT, self.reporter(self, result, manifest))
+            self.store.publish(manifest)

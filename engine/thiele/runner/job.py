@@ -43,6 +43,7 @@ class Job:
         supplied: Collection[str] = (),
     ) -> None:
         self.basis, self.supplied = basis, supplied
+        self.profiling = False  # whether chunks also gather their Profitability, for a report
         is_open = isinstance(points, PointSource)
         self.source: PointSource = points if is_open else PointSource(points, basis.settings)
         self.outputs = _choose_outputs(basis, outputs)

@@ -13,6 +13,7 @@ from pyarrow import parquet
 from thiele.errors import ThieleError
 from thiele.reading.cells import text_array, to_arrow
 from thiele.runner.measures import group_measures
+from thiele.runner.profitability import Profitability
 from thiele.runner.store import Store, run_id_of
 from thiele.runner.totals import Totals
 
@@ -131,6 +132,7 @@ class Result:
     out: Path | None
     path_rows: RowSink | None = field(default=None, repr=False)
     rejected_rows: RowSink | None = field(default=None, repr=False)
+    _profitability: Profitability = field(default_factory=Profitability, repr=False)
 
     @cached_property
     def policies(self) -> "pl.DataFrame":

@@ -12,6 +12,7 @@ from thiele.runner.chunks import ChunkResult, project_chunk
 from thiele.runner.execution import Execution, Folder, Options
 from thiele.runner.job import Job, Names, as_names
 from thiele.runner.paths import PathWriter
+from thiele.runner.profitability import Profitability
 from thiele.runner.result import Result, RowSink, TotalTables
 from thiele.runner.totals import Totals
 
@@ -41,7 +42,7 @@ def run(
         result = collect(execution, execution.stream(partial(project_chunk, job)))
         if writer:
             result.path_rows = writer.write(execution)
-        execution.publish(describe_result(result))
+        execution.publish(result, describe_result(result))
     return result
 
 
@@ -64,10 +65,12 @@ def collect(execution: Execution, chunks: Iterable[ChunkResult]) -> Result:
     """Chunks' results as one, with its files drafted."""
     job, store, steps_per_year = execution.job, execution.store, execution.basis.steps_per_year
     policies, totals, by = RowSink("policies.parquet", store), Totals(), pa.schema([])
+    profile = Profitability()
     for chunk in chunks:
         assert chunk.policies is not None
         policies.append(chunk.policies)
         totals.add(chunk.totals)
+        profile.add(chunk.profitability)
         by = by or chunk.policies.select(list(job.by)).schema
     tables = TotalTables(totals, job.totals, by, steps_per_year)
     if store:
@@ -78,7 +81,7 @@ def collect(execution: Execution, chunks: Iterable[ChunkResult]) -> Result:
     summary = tables.summary() | execution.counts()
     rejected = execution.rejects.sink if execution.rejects else None
     return Result(
-        policies, tables, summary, months, execution.timings, folder, rejected_rows=rejected
+        policies, tables, summary, months, execution.timings, folder, None, rejected, profile
     )
 
 

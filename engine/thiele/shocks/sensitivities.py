@@ -108,7 +108,8 @@ def sensitivities(
         path = {BASE: totals[BASE]} | {name: totals[_STEP + name] for name in steps} if end else {}
         result = _report(execution, {name: totals[name] for name in scenarios}, path)
         execution.publish(
-            {"summary": result.summary, "scenarios": result.scenarios, "bridge": result.steps}
+            result,
+            {"summary": result.summary, "scenarios": result.scenarios, "bridge": result.steps},
         )
     return result
 

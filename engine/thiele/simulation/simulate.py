@@ -97,7 +97,7 @@ def simulate(
                 execution.store.append(name, table)
         months = sums.steps * 12 // basis.steps_per_year
         result = Simulation(tables, plain, summary, months, execution.timings, plain.out)
-        execution.publish({"summary": summary, "policy_months": months})
+        execution.publish(result, {"summary": summary, "policy_months": months})
     return result
 
 

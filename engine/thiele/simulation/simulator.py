@@ -95,7 +95,7 @@ class Simulator:
 
     def deterministic(self, trial: Trial | None) -> Result:
         job, stream = Job(self._source, self._on(trial)), self._execution.stream
-        job.compile()
+        self._execution.prepare(job)
         if trial and trial.scaling:
             return collect(self._execution, stream(partial(project_scaled, job, trial.scaling)))
         chunks = stream(partial(project_chunk, job))
