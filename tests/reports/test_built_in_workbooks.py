@@ -14,6 +14,7 @@ from spreadsheets import (
     assert_agrees,
     assert_no_circle,
     assert_same_cells,
+    is_error,
     read_values,
 )
 from support import ROOT
@@ -83,5 +84,7 @@ def test_the_workbook_agrees_with_the_engine(recalculated, folder, product):
     assert before[0]["npv"] != pytest.approx(after[0]["npv"])
     assert_agrees(recalculated[product, "before"], *before)
     assert_agrees(recalculated[product, "after"], *after)
-    assert_same_cells(read_values(folder / f"{product}.xlsx"), recalculated[product, "before"])
+    stored = read_values(folder / f"{product}.xlsx")
+    assert_same_cells(stored, recalculated[product, "before"])
+    assert not any(is_error(cell) for row in stored["Projection"] for cell in row)
     assert_no_circle(folder / f"{product}.xlsx")

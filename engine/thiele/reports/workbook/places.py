@@ -41,7 +41,7 @@ class Places:
     def read(self, item: Item, time: Node | None, written: Expression) -> Expression:
         plan = self._plan
         if time is None:
-            return Expression(plan.name(item))
+            return ERROR if plan.is_out_of_use(item, None) else Expression(plan.name(item))
         if plan.items.is_plain_time(time):
             base, offset = split_offset(time)
             return self._cell(item, offset + ((self._t or 0) if base else 0), "" if base else "$")

@@ -70,6 +70,7 @@ class Plan:
         self.span("")
         self.yields: dict[tuple[str, tuple[Node, ...]], YieldSheet] = {}
         self.formulas: dict[Item, dict[int | None, str]] = {}
+        self._fails_throughout: dict[Item, bool] = {}
         self._defined: dict[Item, str] = {}
         self._letters: dict[Item, str] = {}
         self._waiting: list[tuple[Item, int | None]] = []
@@ -89,8 +90,22 @@ class Plan:
     def has_row(self, item: Item, t: float) -> bool:
         span = self.span(item.span)
         if 0 <= t < span.steps:
-            return t % 1 == 0
+            return t % 1 == 0 and not self.is_out_of_use(item, int(t))
         return t in span.times and self.values.of(item, int(t)) is not Fails.ERROR
+
+    def is_out_of_use(self, item: Item, t: int | None) -> bool:
+        """Whether it fails here and throughout, as a second life's formulas do for a single life.
+
+        Left out, it is an error only for someone who turns that feature on.
+        """
+        if self.values.of(item, t) is not Fails.ERROR:
+            return False
+        if item not in self._fails_throughout:
+            times = range(1, self.span(item.span).steps) if item.timed else ()
+            self._fails_throughout[item] = all(
+                self.values.of(item, n) is Fails.ERROR for n in times
+            )
+        return self._fails_throughout[item]
 
     def name(self, item: Item) -> str:
         """The defined name of a formula without t."""
