@@ -9,6 +9,8 @@ from thiele.language.outputs import Flow
 from thiele.products.parts.conventional import Conventional
 from thiele.products.parts.premiums import EVERY_STEP
 
+_NEGLIGIBLE = 1e-200  # a smaller probability could overflow when divided by
+
 
 def _years(doc: str) -> Column:
     return Column(doc, minimum=0, maximum=130, whole=True, default=0, blank=0)
@@ -114,7 +116,7 @@ class Annuity(Conventional):
 
     def per_policy_in_force(self, t: int) -> float:
         """Turns a probability into one for a policy in force at time t."""
-        return 1 / self.payable(t) if self.payable(t) > 1e-200 else 0.0
+        return 1 / self.payable(t) if self.payable(t) > _NEGLIGIBLE else 0.0
 
     def death_rate(self, t: int) -> float:
         """Probability that deaths end the contract in step t."""
@@ -143,23 +145,33 @@ class Annuity(Conventional):
         increases = math.pow(1 + self.escalation, self.policy_year(t) - 1 - self.deferred_years)
         return float(self.annuity / self.annuities_a_year() * increases)
 
-    def expected_payment(self, t: int, date: int) -> float:
-        """What is paid for step t at time `date`, if a payment falls then."""
-        share = 1.0 if self.is_certain(t) else self.share_earned(date) * self.per_policy_in_force(t)
-        due = self.falls_due(self.month_of_year(date), self.annuities_a_year())
-        return due * self.full_payment(t) * share
+    def in_arrears(self) -> bool:
+        """Whether payments fall at the end of their period."""
+        return bool(self.payment_timing == "arrears")
 
-    def paid_in_advance(self, t: int) -> float:
-        """Expected annuity payment at the start of step t."""
-        return self.expected_payment(t, t) if self.payment_timing == "advance" else 0.0
+    def payment_due(self, t: int) -> bool:
+        """Whether a payment falls in step t: at its start, or in arrears at its end."""
+        month = self.month_of_year(t) + self.in_arrears() * self.months_per_step
+        return self.falls_due(month, self.annuities_a_year())
 
-    def paid_in_arrears(self, t: int) -> float:
-        """Expected annuity payment at the end of step t."""
-        return self.expected_payment(t, t + 1) if self.payment_timing == "arrears" else 0.0
+    def share_paid(self, t: int) -> float:
+        """Expected share of a full payment in step t that a policy in force at its start gets."""
+        if self.is_certain(t):
+            return 1.0
+        earned = self.share_earned(t + 1) if self.in_arrears() else self.share_earned(t)
+        return earned * self.per_policy_in_force(t)
 
     def annuity_payments(self, t: int) -> float:
         """Expected annuity payments in step t."""
-        return self.paid_in_advance(t) + self.paid_in_arrears(t)
+        return self.payment_due(t) * self.full_payment(t) * self.share_paid(t)
+
+    def paid_in_advance(self, t: int) -> float:
+        """Expected annuity payment at the start of step t."""
+        return 0.0 if self.in_arrears() else self.annuity_payments(t)
+
+    def paid_in_arrears(self, t: int) -> float:
+        """Expected annuity payment at the end of step t."""
+        return self.annuity_payments(t) if self.in_arrears() else 0.0
 
     def can_be_in_force(self) -> bool:
         """Whether the contract can still be running after the deaths that `alive` reports."""
