@@ -51,6 +51,12 @@ def test_everybody_has_died_at_the_end_of_the_table(term, factor):
     assert life.npv() == pytest.approx(-1000)
 
 
+def test_blank_optional_columns_read_as_absent_ones():
+    blanks = ["count", "duration_months", "fund", "premium_term_years", "premium_frequency"]
+    blank = policy(step="monthly", **dict.fromkeys(blanks))
+    assert (blank.count, blank.npv()) == (1, policy(step="monthly").npv())
+
+
 def test_cover_for_life_needs_a_closed_table():
     open_ended = {"value": [0.1, 0.2], "first_age": 40}
     message = refusal(policy, given={"experience.mortality": open_ended}, term_years=None)

@@ -21,7 +21,7 @@ class Product(Plumbing):
     run, or the date of issue for a policy sold later.
     """
 
-    count = Column("Policies that the row stands for", minimum=0, default=1, blank=1)
+    count = Column("Policies that the row stands for", minimum=0, default=1)
     issue_age = Column("Age at issue", minimum=0, maximum=130, whole=True, sample=(20, 60))
     duration_months = Column(
         "Completed months in force at the start of the run; negative if sold later",

@@ -46,6 +46,7 @@ def _rating(doc: str) -> Column:
 class Lives(ProfitTest):
     """One life, or two that die independently."""
 
+    count = Column("Policies that the row stands for", minimum=0, default=1, blank=1)
     term_years = Column(
         "Term; blank for life", minimum=1, whole=True, blank=math.inf, sample=[10, 15, 20, 25]
     )
