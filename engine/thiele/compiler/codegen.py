@@ -19,11 +19,12 @@ _HEADER = """\
 from math import inf, nan
 
 from thiele.native.intrinsics import (
-    add_across, advance, as_flag, call_solver, ceil, exact_product, exp, fabs, fetch, floor, is_set,
-    log, pointer, power, rint, round_product, search, sqrt, where,
+    add_across, advance, arrays_are_distinct, as_flag, call_solver, ceil, exact_product, exp, fabs,
+    fetch, floor, is_set, log, pointer, power, rint, round_product, search, sqrt, where,
 )
 """
 _SHARED = [
+    "    arrays_are_distinct()",
     "    s, inputs, tables = pointer(scratch), pointer(input_rows), pointer(table_cells)",
     "    settings, size = pointer(setting_values), input_rows.shape[1]",
 ]
@@ -33,7 +34,7 @@ _PROJECT = [
     "            history, solver, measure_rows, total_cells, origin, path_rows, path_starts):",
     *_SHARED,
     "    keys, order, measures = pointer(key_rows), pointer(positions), pointer(measure_rows)",
-    "    kept, kept_size = pointer(history), history.shape[1]",
+    "    kept = pointer(history)",
     "    paths, path_size = pointer(path_rows), path_rows.shape[1]",
 ]
 
@@ -44,17 +45,19 @@ class Source:
     inputs: list[Node]  # the rows of `input_rows`: columns, and results of Restarts
     settings: list[Node]  # the entries of `setting_values`
     scratch_size: int
-    series: int  # the rows of `history`
+    history_size: int
     needs_solver: bool
 
 
-def generate(model: Model) -> Source:
-    return _Generator(model).source()
+def generate(model: Model, most_steps: int) -> Source:
+    return _Generator(model, most_steps).source()
 
 
 class _Generator:
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, most_steps: int) -> None:
         self.model = model
+        # A constant distance between kept series lets LLVM see that they do not overlap.
+        self.series_size = (most_steps + 1) * LANES
         self.nodes = model.nodes()
         self.inputs = [node for node in self.nodes if node.op in ("column", "restart")]
         self.settings: dict[Node, int] = {}
@@ -73,7 +76,7 @@ class _Generator:
             inputs=self.inputs,
             settings=list(self.settings),
             scratch_size=max(scratch_size, self.function.scratch_size),
-            series=len(self.series),
+            history_size=len(self.series) * self.series_size,
             needs_solver=any(node.op.startswith("yield") for node in self.nodes),
         )
 
@@ -148,7 +151,7 @@ class _Generator:
 
     def _kept(self, owner: object, row: str) -> str:
         series = self.series.setdefault(owner, len(self.series))
-        return f"kept[{series} * kept_size + ({row}) * {LANES} + j]"
+        return f"kept[{series * self.series_size} + ({row}) * {LANES} + j]"
 
     def _pass(self, this: Pass) -> None:
         function, model = self.function, self.model
@@ -241,7 +244,7 @@ class _Generator:
                 results = [graph.node(op, *node.args) for op in ("yield", "yield_status")]
                 rate, status = (function.slot(result) for result in results)
                 function.add(
-                    f"call_solver(solver, advance(kept, {self.series[node.args]} * kept_size), "
+                    f"call_solver(solver, advance(kept, {self.series[node.args] * self.series_size}), "
                     f"advance(s, {self.steps}), width, advance(s, {rate}), advance(s, {status}))"
                 )
                 self.ready.update(results)

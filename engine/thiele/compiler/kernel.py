@@ -18,7 +18,6 @@ from thiele.limits import MAX_CASHFLOW_CELLS, MAX_PROJECTION_YEARS
 from thiele.native import intrinsics
 from thiele.native.blocks import Ints, arrange
 from thiele.native.cache import compile_function, load_module
-from thiele.native.intrinsics import LANES
 from thiele.native.yields import solver
 from thiele.tables.table import Floats
 
@@ -26,7 +25,7 @@ _ROW, _ROWS = types.float64[::1], types.float64[:, ::1]
 _SHARED = (_ROWS, _ROW, _ROW, _ROW)
 SPAN = (*_SHARED, _ROWS)
 PROJECT = (
-    *_SHARED, types.int32[:, ::1], types.uint32[::1], types.int64[::1], _ROWS, types.int64,
+    *_SHARED, types.int32[:, ::1], types.uint32[::1], types.int64[::1], _ROW, types.int64,
     _ROWS, types.float64[:, :, ::1], types.int64, _ROWS, types.int64[::1],
 )  # fmt: skip
 
@@ -46,9 +45,9 @@ class Projection:
 class Kernel:
     def __init__(self, model: Model, steps_per_year: int) -> None:
         optimise(model)
-        self.source = generate(model)
         self._counts = len(model.measures), len(model.totals), len(model.paths)
         self._reach = MAX_PROJECTION_YEARS * steps_per_year
+        self.source = generate(model, self._reach)
 
     @cached_property
     def functions(self) -> tuple[Any, Any]:
@@ -71,9 +70,13 @@ class Kernel:
         steps, first, phase = spans
         faults = None
         low, high = spans.min(axis=1), spans.max(axis=1)
-        fits = low[0] >= 0 and low[1] > -self._reach and high[0] + high[1] <= self._reach
+        fits = low[0] >= 0 and low[1] > -self._reach and high[0] + max(high[1], 0) <= self._reach
         if not (fits and low[2] >= 0 and high[2] < 12):
-            valid = (steps >= 0) & (first > -self._reach) & (steps + first <= self._reach)
+            valid = (
+                (steps >= 0)
+                & (first > -self._reach)
+                & (steps + np.maximum(first, 0) <= self._reach)
+            )
             valid &= (phase >= 0) & (phase < 12)
             if not valid.all():
                 faults = np.where(valid, 0.0, np.where(np.isnan(steps), steps, np.nan))
@@ -97,8 +100,7 @@ class Kernel:
         measures, totals = np.empty((measure_count, len(steps))), np.zeros(shape)
         rows = np.cumsum(steps + 1, dtype=np.int64) if path_count else np.zeros(1, np.int64)
         paths = np.zeros((path_count, rows[-1]))
-        kept = (int(steps.max()) + 1) * LANES
-        history = _aligned(self.source.series * kept).reshape(self.source.series, kept)
+        history = _aligned(self.source.history_size)
         self.functions[1](
             inputs, arguments.settings, arguments.tables, _aligned(self.source.scratch_size),
             keys, *arrange(keys), history, solver().address if self.source.needs_solver else 0,
@@ -117,7 +119,7 @@ def check_cashflow_size(shape: tuple[int, ...]) -> None:
 
 def _aligned(size: int) -> NDArray[np.float64]:
     """Vector loads that straddle cache lines are slower."""
-    block = np.zeros(size + 8)
+    block = np.empty(size + 8)
     start = -block.ctypes.data % 64 // 8
     return block[start : start + size]
 

@@ -94,6 +94,22 @@ def pointer(context: Any, array: Any) -> Any:
     return types.CPointer(array.dtype)(array), generate
 
 
+@intrinsic  # type: ignore[untyped-decorator]
+def arrays_are_distinct(context: Any) -> Any:
+    """Promise that the function's arrays do not overlap.
+
+    Otherwise LLVM tests for it ahead of each loop, and leaves scalar a loop that needs many tests.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        for argument in builder.function.args:
+            if isinstance(argument.type, ir.PointerType):
+                argument.add_attribute("noalias")
+        return context.get_dummy_value()
+
+    return types.none(), generate
+
+
 @register_jitable  # type: ignore[untyped-decorator]
 def search(tables: Any, start: float, count: float, key: float) -> float:
     """A key's position from a directory of sorted keys followed by their positions; else 0."""
