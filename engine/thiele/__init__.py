@@ -21,15 +21,15 @@ if TYPE_CHECKING:
     from thiele.language.outputs import Measure as Measure
     from thiele.language.product import Product as Product
     from thiele.language.views import Restart as Restart
-    from thiele.pricing.price import price as price
     from thiele.products.profit_test import ProfitTest as ProfitTest
+    from thiele.reports.commands import price as price
+    from thiele.reports.commands import run as run
+    from thiele.reports.commands import sensitivities as sensitivities
+    from thiele.reports.commands import simulate as simulate
     from thiele.reports.explain import explain as explain
     from thiele.runner.evaluate import evaluate as evaluate
     from thiele.runner.generate import generate as generate
     from thiele.runner.run import check as check
-    from thiele.runner.run import run as run
-    from thiele.shocks.sensitivities import sensitivities as sensitivities
-    from thiele.simulation.simulate import simulate as simulate
     from thiele.starter import init as init
 
 __version__ = "0.1.0"
@@ -52,11 +52,11 @@ _HOMES = {
     "generate": "runner.generate",
     "init": "starter",
     "load_basis": "basis.load",
-    "price": "pricing.price",
+    "price": "reports.commands",
     "rule": "language.formula",
-    "run": "runner.run",
-    "sensitivities": "shocks.sensitivities",
-    "simulate": "simulation.simulate",
+    "run": "reports.commands",
+    "sensitivities": "reports.commands",
+    "simulate": "reports.commands",
     "table": "basis.policy_rates",
 }
 __all__ = [*_HOMES, "contingencies"]

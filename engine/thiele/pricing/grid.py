@@ -11,6 +11,7 @@ import pyarrow as pa
 
 from thiele.basis.load import Basis
 from thiele.errors import ThieleError, display, suggest
+from thiele.pricing.policies import STATUS
 from thiele.reading.cells import as_text, to_arrow, to_numpy
 from thiele.reading.names import normal_name
 from thiele.runner.result import small_table
@@ -98,3 +99,8 @@ def rate_table(points: pa.Table, policies: pa.Table, solved: str) -> pa.Table:
             position, "rate_per_1000", to_arrow(per_1000, ~np.isfinite(per_1000))
         )
     return rates.drop_columns("policy_id")
+
+
+def rates_alone(rates: pa.Table) -> pa.Table:
+    """The grid's columns and what was solved, without the measures."""
+    return rates.select(rates.column_names[: rates.column_names.index(STATUS)])

@@ -11,9 +11,10 @@ import pyarrow as pa
 from thiele.basis.load import BasisLike
 from thiele.errors import ThieleError
 from thiele.modelpoints.source import Points, PointSource
-from thiele.pricing.grid import grid_points, rate_table
+from thiele.pricing.grid import grid_points, rate_table, rates_alone
 from thiele.pricing.policies import STATUS, STATUSES, Pricing, price_chunk
 from thiele.pricing.portfolio import PortfolioSearch
+from thiele.pricing.summary import outcome_rows
 from thiele.pricing.target import Target, TargetLike
 from thiele.pricing.unknown import BasisValue, column_to_solve
 from thiele.reading.cells import single, to_arrow, to_numpy
@@ -21,11 +22,13 @@ from thiele.reading.names import normal_name
 from thiele.runner.chunks import ChunkResult, project_chunk
 from thiele.runner.execution import Execution, Folder, Options
 from thiele.runner.job import Job, Names, as_names, offered_among
-from thiele.runner.result import Result, to_polars
+from thiele.runner.result import ROWS_DISPLAYED, Result, to_polars
 from thiele.runner.run import collect, describe_result, result_files
+from thiele.runner.summary import Summary, all_rows, comparison, first_rows, frames_note, row_grid
 from thiele.shocks.bases import Bases
 from thiele.shocks.files import BASE, ShocksLike
 from thiele.shocks.sensitivities import scenario_table
+from thiele.text import Block
 
 if TYPE_CHECKING:
     import polars as pl
@@ -33,7 +36,7 @@ if TYPE_CHECKING:
 _RATES, _SCENARIOS = "rates.parquet", "sensitivities.parquet"
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, repr=False)
 class Prices(Result):
     """A run at the solved values. `summary` also says what was solved, and how it went.
 
@@ -41,6 +44,7 @@ class Prices(Result):
     """
 
     _tables: Mapping[str, pa.Table] = field(default_factory=dict, repr=False)
+    _scenarios: Mapping[str, Summary] = field(default_factory=dict, repr=False)
 
     @cached_property
     def rates(self) -> "pl.DataFrame":
@@ -54,6 +58,18 @@ class Prices(Result):
         if name not in self._tables:
             raise ThieleError(f"This run has {lacking}.")
         return to_polars(self._tables[name])
+
+    def _blocks(self) -> list[Block]:
+        rows = [*outcome_rows(self.summary), *all_rows(self.summary, self.totals.measures)]
+        blocks: list[Block] = [row_grid(rows), *self._group_blocks()]
+        if _RATES in self._tables:
+            rates = rates_alone(self._tables[_RATES])
+            keys = rates.column_names.index(self.summary["solve"])
+            blocks += first_rows(rates, keys, ROWS_DISPLAYED, ".rates")
+        if self._scenarios:
+            blocks.append(comparison("Scenario", self._scenarios))
+        frames = [*self._frames(), *(name.removesuffix(".parquet") for name in self._tables)]
+        return [*blocks, frames_note(frames, self.out)]
 
 
 def price(
@@ -159,7 +175,8 @@ def _price_portfolio(
     if shocks is None:
         return _prices(result, outcome, {})
     tables = {_SCENARIOS: scenario_table(solution.scenarios, list(job.by))}
-    return _prices(result, outcome | {"worst_scenario": solution.worst}, tables)
+    prices = _prices(result, outcome | {"worst_scenario": solution.worst}, tables)
+    return replace(prices, _scenarios={n: each.summary() for n, each in solution.scenarios.items()})
 
 
 def with_value(chunk: ChunkResult, name: str, value: float) -> ChunkResult:

@@ -15,7 +15,9 @@ from thiele.language.product import outputs_of
 from thiele.language.views import Quantity, View
 from thiele.modelpoints.source import Points
 from thiele.reports.policy import Policy, find_policy
-from thiele.reports.text import (
+from thiele.reports.workings import RecordingEvaluator, Working
+from thiele.runner.job import Names, as_names
+from thiele.text import (
     PERCENTAGES,
     Block,
     Displayed,
@@ -27,8 +29,6 @@ from thiele.reports.text import (
     printable,
     rounded,
 )
-from thiele.reports.workings import RecordingEvaluator, Working
-from thiele.runner.job import Names, as_names
 
 if TYPE_CHECKING:
     import polars as pl

@@ -14,9 +14,9 @@ from thiele.language.outputs import Balance, Flow, Measure, Output
 from thiele.language.product import declared
 from thiele.language.scope import SPAN, Setup
 from thiele.language.views import Quantity, Restart, View
-from thiele.reports.text import Block, Displayed, Grid, Heading, Paragraph, Source, exact
 from thiele.reports.yields import find_yield
 from thiele.tables.table import Key, describe_keys
+from thiele.text import Block, Displayed, Grid, Heading, Paragraph, Source, exact
 
 _LONGEST_RUN = 8  # of reads of one formula, as in a total
 

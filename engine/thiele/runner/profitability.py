@@ -2,25 +2,26 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import numpy as np
 
 from thiele.compiler.kernel import Projection
 from thiele.modelpoints.faults import Rows
-from thiele.modelpoints.groups import GroupKey, Groups
+from thiele.modelpoints.groups import Groups
 from thiele.reading.cells import as_text
 from thiele.runner.line import Batch
 from thiele.tables.table import Floats
 
 POLICIES_LISTED = 10
 _AGES = 131
+_ROUNDING = 0.005  # a policy priced to break even is not making a loss
 _SAMPLE_STRIDE = 32
 
 
-class PolicyProfit(NamedTuple):
+@dataclass(frozen=True)
+class PolicyProfit:
     policy_id: str
-    group: GroupKey
+    group: tuple[str, ...]
     issue_age: float | None
     npv: float
     pv_premiums: float | None
@@ -28,7 +29,7 @@ class PolicyProfit(NamedTuple):
 
 @dataclass
 class Profitability:
-    """`by_age` has sums of npv and pv_premiums, indexed by the age at issue.
+    """`by_age` has sums, such as those of npv and pv_premiums, indexed by the age at issue.
 
     `lowest` has, for npv and for margin, the policies with the least of it, worst first.
     """
@@ -71,7 +72,7 @@ def _of_batch(batch: Batch, measures: dict[str, Floats], groups: Groups) -> Prof
         row = at if isinstance(batch.rows, slice) else int(batch.rows[at])
         return PolicyProfit(
             as_text(batch.table["policy_id"][row].as_py()),
-            groups.keys[0 if groups.numbers is None else groups.numbers[row]],
+            tuple(map(as_text, groups.keys[0 if groups.numbers is None else groups.numbers[row]])),
             None if ages is None else float(ages[at]),
             float(npv[at]),
             None if premiums is None else float(premiums[at]),
@@ -80,15 +81,28 @@ def _of_batch(batch: Batch, measures: dict[str, Floats], groups: Groups) -> Prof
     ranked = {"npv": npv}
     if premiums is not None:
         ranked["margin"] = np.where(premiums > 0, npv / premiums, np.inf)
-    found = Profitability(int(np.count_nonzero(npv < 0)))
+    found = Profitability(int(np.count_nonzero(npv < -_ROUNDING)))
     for name, values in ranked.items():
         found.lowest[name] = [(float(values[at]), policy(at)) for at in _lowest(values).tolist()]
     # A product may declare issue_age anew, without the usual bounds.
     if ages is not None and ages.min() >= 0 and ages.max() < _AGES:
         whole = ages.astype(np.intp)
-        for name, values in measures.items():
+        for name, values in (measures | _prices(batch)).items():
             found.by_age[name] = np.bincount(whole, values, _AGES).astype(np.float64)
     return found
+
+
+def _prices(batch: Batch) -> dict[str, Floats]:
+    """If a column was solved for each policy, what its averages are made of."""
+    line = batch.line
+    solved = [name for name in line.supplied if name in line.columns]
+    if not solved:
+        return {}
+    count = batch.column("count") if "count" in line.columns else np.ones(batch.columns.shape[1])
+    sums = {"policies": count, "solved": count * batch.column(solved[0])}
+    if "sum_assured" in line.columns:
+        sums["sum_assured"] = count * batch.column("sum_assured")
+    return sums
 
 
 def _lowest(values: Floats) -> Rows:

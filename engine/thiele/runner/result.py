@@ -15,12 +15,15 @@ from thiele.reading.cells import text_array, to_arrow
 from thiele.runner.measures import group_measures
 from thiele.runner.profitability import Profitability
 from thiele.runner.store import Store, run_id_of
+from thiele.runner.summary import all_rows, first_rows, frames_note, row_grid
 from thiele.runner.totals import Totals
+from thiele.text import Block, Displayed
 
 if TYPE_CHECKING:
     import polars as pl
 
 _ROWS_KEPT_BESIDE_A_FILE = 300_000
+ROWS_DISPLAYED = 20
 
 
 def to_polars(table: pa.Table) -> "pl.DataFrame":
@@ -96,6 +99,15 @@ class TotalTables:
             for number, each in enumerate(by)
         }
 
+    @property
+    def by(self) -> list[str]:
+        return list(self._keys)
+
+    @property
+    def measures(self) -> list[str]:
+        """Those that add up."""
+        return [name for name in self._sums if name != "model_points"]
+
     def cashflows(self) -> pa.Table:
         groups, times = next((each.shape for each in self._cashflows.values()), (0, 0))
         rows = to_arrow(np.repeat(np.arange(groups), times))
@@ -120,8 +132,8 @@ class TotalTables:
         return {name: values[0] for name, values in measures.items()}
 
 
-@dataclass(eq=False)
-class Result:
+@dataclass(eq=False, repr=False)
+class Result(Displayed):
     """`policies`, `cashflows` and `groups` are polars frames. `summary` is the portfolio's row."""
 
     _policies: RowSink = field(repr=False)
@@ -155,6 +167,18 @@ class Result:
     @cached_property
     def rejected(self) -> "pl.DataFrame":
         return rejected_frame(self.rejected_rows)
+
+    def _blocks(self) -> list[Block]:
+        headlines = row_grid(all_rows(self.summary, self.totals.measures))
+        return [headlines, *self._group_blocks(), frames_note(self._frames(), self.out)]
+
+    def _group_blocks(self) -> list[Block]:
+        by = self.totals.by
+        return first_rows(self.totals.groups(), len(by), ROWS_DISPLAYED, ".groups") if by else []
+
+    def _frames(self) -> list[str]:
+        kept = {"groups": self.totals.by, "paths": self.path_rows, "rejected": self.rejected_rows}
+        return ["policies", "cashflows", *filter(kept.get, kept)]
 
 
 def rejected_frame(rows: RowSink | None) -> "pl.DataFrame":

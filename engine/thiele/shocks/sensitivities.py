@@ -15,12 +15,14 @@ from thiele.modelpoints.source import Points
 from thiele.runner.execution import Execution, Folder, Options
 from thiele.runner.job import Job, Names, as_names, offered_among
 from thiele.runner.result import RowSink, TotalTables, rejected_frame, to_polars
+from thiele.runner.summary import comparison, count_rows, frames_note, row_grid
 from thiele.shocks.bases import Bases
 from thiele.shocks.bridge import bridge_steps
 from thiele.shocks.changes import stack_changes
 from thiele.shocks.files import BASE, ShocksLike
 from thiele.shocks.projection import project_scenarios, reading_for_all, tabulate
 from thiele.shocks.sharing import share_kernels
+from thiele.text import Block, Displayed, Grid
 
 if TYPE_CHECKING:
     import polars as pl
@@ -31,8 +33,8 @@ _STEP = "bridge: "
 OtherBases = Sequence[str | os.PathLike[str]] | Mapping[str, BasisLike]
 
 
-@dataclass(eq=False)
-class Sensitivities:
+@dataclass(eq=False, repr=False)
+class Sensitivities(Displayed):
     """`sensitivities`, `cashflows` and `bridge` are polars frames.
 
     `scenarios` has the whole portfolio's measures on each basis, and `summary` those of the base.
@@ -46,6 +48,7 @@ class Sensitivities:
     timings: Mapping[str, float]
     out: Path | None
     rejected_rows: RowSink | None = field(repr=False)
+    _base: TotalTables = field(repr=False)
 
     @cached_property
     def sensitivities(self) -> "pl.DataFrame":
@@ -64,6 +67,25 @@ class Sensitivities:
     @cached_property
     def rejected(self) -> "pl.DataFrame":
         return rejected_frame(self.rejected_rows)
+
+    @property
+    def _measure(self) -> str | None:
+        """What the scenarios are compared by."""
+        measures = self._base.measures
+        return "npv" if "npv" in measures else next(iter(measures), None)
+
+    def _comparisons(self) -> list[Grid]:
+        grids = []
+        if self._measure and len(self.scenarios) > 1:
+            grids.append(comparison("Scenario", self.scenarios, self._measure))
+        if self._measure and self.steps:
+            grids.append(comparison("Bridge", self.steps, self._measure, stepwise=True))
+        return grids
+
+    def _blocks(self) -> list[Block]:
+        frames = [name.removesuffix(".parquet") for name in self._tables]
+        note = frames_note([*frames, *["rejected"] * bool(self.rejected_rows)], self.out)
+        return [row_grid(count_rows(self.summary)), *self._comparisons(), note]
 
 
 def sensitivities(
@@ -158,4 +180,6 @@ def _report(
     folder = store.folder if store else None
     summary = summaries[BASE] | execution.counts()
     rejected = execution.rejects.sink if execution.rejects else None
-    return Sensitivities(tables, summaries, steps, summary, execution.timings, folder, rejected)
+    return Sensitivities(
+        tables, summaries, steps, summary, execution.timings, folder, rejected, scenarios[BASE]
+    )

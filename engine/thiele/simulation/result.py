@@ -12,9 +12,12 @@ import pyarrow as pa
 from thiele.errors import ThieleError
 from thiele.reading.cells import single, to_arrow, to_numpy
 from thiele.runner.result import Result, small_table, to_polars
+from thiele.runner.summary import count_rows, frames_note, row_grid
 from thiele.simulation.projection import Plan, Sums
 from thiele.simulation.statistics import percentiles, statistics_table, tails_table
+from thiele.simulation.summary import input_rows, outcome_rows, statistics_grid
 from thiele.tables.table import Floats
+from thiele.text import Block, Displayed
 
 if TYPE_CHECKING:
     import polars as pl
@@ -22,8 +25,8 @@ if TYPE_CHECKING:
 FILES = ("scenarios.parquet", "statistics.parquet", "tails.parquet", "bands.parquet")
 
 
-@dataclass(eq=False)
-class Simulation:
+@dataclass(eq=False, repr=False)
+class Simulation(Displayed):
     """`scenarios`, `statistics`, `tails` and `bands` are polars frames.
 
     `deterministic` is the plain run on the same basis, whose `policies` and `cashflows` are also
@@ -36,6 +39,7 @@ class Simulation:
     policy_months: int
     timings: Mapping[str, float]
     out: Path | None
+    _signatures: Floats = field(repr=False)  # [scenario, time], of those behind the bands
 
     @cached_property
     def scenarios(self) -> "pl.DataFrame":
@@ -66,6 +70,12 @@ class Simulation:
     @property
     def rejected(self) -> "pl.DataFrame":
         return self.deterministic.rejected
+
+    def _blocks(self) -> list[Block]:
+        rows = [*count_rows(self.summary), *input_rows(self.summary), *outcome_rows(self.summary)]
+        frames = [name.removesuffix(".parquet") for name in self._tables]
+        note = frames_note([*frames, *self.deterministic._frames()], self.out)
+        return [row_grid(rows), statistics_grid(self._tables["statistics.parquet"]), note]
 
 
 def by_scenario(plan: Plan, sums: Sums) -> dict[str, Floats]:

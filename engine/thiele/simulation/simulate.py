@@ -96,7 +96,9 @@ def simulate(
             for name, table in tables.items():
                 execution.store.append(name, table)
         months = sums.steps * 12 // basis.steps_per_year
-        result = Simulation(tables, plain, summary, months, execution.timings, plain.out)
+        result = Simulation(
+            tables, plain, summary, months, execution.timings, plain.out, sums.signatures
+        )
         execution.publish(result, {"summary": summary, "policy_months": months})
     return result
 

@@ -1,13 +1,14 @@
 """`thiele price`."""
 
-from collections.abc import Iterator, Mapping
 from typing import Any
 
 import click
 
 import thiele
 from thiele.cli import options
-from thiele.cli.terminal import figure, measure_rows, progress_bar, show, show_table
+from thiele.cli.terminal import file_rows, progress_bar, show, show_table
+from thiele.pricing.summary import outcome_rows
+from thiele.runner.summary import figure, measure_rows
 
 _MOST_RATES_SHOWN = 60
 
@@ -49,7 +50,13 @@ def price(**arguments: Any) -> None:
         rows = rates.select(names).iter_rows()
         show_table(names, ([_cell(cell) for cell in row] for row in rows))
     summary = result.summary
-    show([*_outcome_rows(summary), *measure_rows(summary), ("Results", str(result.out))])
+    show(
+        [
+            *outcome_rows(summary),
+            *measure_rows(summary),
+            *file_rows(result.out, arguments["report"]),
+        ]
+    )
 
 
 # A rate table has no model points.
@@ -58,19 +65,3 @@ next(each for each in price.params if each.name == "points").required = False
 
 def _cell(cell: Any) -> str:
     return figure(cell, ",.4f") if isinstance(cell, float | None) else str(cell)
-
-
-def _outcome_rows(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
-    yield "Target", summary["target"]
-    if "value" in summary:
-        yield "Solution", f"{summary['solve']} = {summary['value']:.9g}"
-        if "worst_scenario" in summary:
-            yield "Worst case", f"{summary['worst_scenario']} (the figures below are for the base)"
-        return
-    yield "Solved", f"{summary['solved']:,}"
-    yield (
-        "No solution",
-        f"{summary['unsolved']:,}" + ", left out of the totals" * bool(summary["unsolved"]),
-    )
-    for reason, count in summary["reasons"].items():
-        yield "", f"{count:,}: {reason}"

@@ -6,7 +6,8 @@ import click
 
 import thiele
 from thiele.cli import options
-from thiele.cli.terminal import measure_rows, progress_bar, show, speed
+from thiele.cli.terminal import file_rows, progress_bar, show, speed
+from thiele.runner.summary import measure_rows
 
 
 @click.command()
@@ -20,4 +21,10 @@ def run(**arguments: Any) -> None:
     with progress_bar("Projecting") as progress:
         result = thiele.run(**arguments, progress=progress)
     rate = speed(result.policy_months, result.timings["project"])
-    show([*measure_rows(result.summary), ("Speed", rate), ("Results", str(result.out))])
+    show(
+        [
+            *measure_rows(result.summary),
+            ("Speed", rate),
+            *file_rows(result.out, arguments["report"]),
+        ]
+    )

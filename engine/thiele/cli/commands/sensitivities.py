@@ -6,7 +6,8 @@ import click
 
 import thiele
 from thiele.cli import options
-from thiele.cli.terminal import count_rows, progress_bar, show, show_measures
+from thiele.cli.terminal import file_rows, progress_bar, show, show_table
+from thiele.runner.summary import count_rows
 
 
 @click.command()
@@ -21,8 +22,6 @@ def sensitivities(**arguments: Any) -> None:
     """Project POINTS on the basis and on variations of it, in one pass."""
     with progress_bar("Projecting") as progress:
         result = thiele.sensitivities(**arguments, progress=progress)
-    if len(result.scenarios) > 1:
-        show_measures("Scenario", result.scenarios)
-    if result.steps:
-        show_measures("Bridge", result.steps, stepwise=True)
-    show([*count_rows(result.summary), ("Results", str(result.out))])
+    for grid in result._comparisons():
+        show_table(grid.header, grid.rows)
+    show([*count_rows(result.summary), *file_rows(result.out, arguments["report"])])

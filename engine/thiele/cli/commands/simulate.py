@@ -2,14 +2,15 @@
 
 import os
 import re
-from collections.abc import Iterator, Mapping
 from typing import Any
 
 import click
 
 import thiele
 from thiele.cli import options
-from thiele.cli.terminal import count_rows, figure, progress_bar, show, speed
+from thiele.cli.terminal import file_rows, progress_bar, show, speed
+from thiele.runner.summary import count_rows
+from thiele.simulation.summary import input_rows, outcome_rows
 
 
 def _scenarios(_context: click.Context, _option: click.Parameter, given: tuple[str, ...]) -> Any:
@@ -49,35 +50,5 @@ def simulate(lives: bool, decrements: str | None, **arguments: Any) -> None:
     with progress_bar("Simulating") as progress:
         result = thiele.simulate(**arguments, decrements=decrements or lives, progress=progress)
     rate = speed(result.policy_months, result.timings["simulate"])
-    rows = [*count_rows(result.summary), *_inputs(result.summary), *_outcomes(result.summary)]
-    show([*rows, ("Speed", rate), ("Results", str(result.out))])
-
-
-def _inputs(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
-    yield "Scenarios", f"{summary['scenarios']:,} (seed {summary['seed']})"
-    for name, source in summary["simulated"].items():
-        shown = [f"{key} {value}" for key, value in source.items() if value or key == "volatility"]
-        yield "Simulated", f"{name}: {', '.join(shown)}"
-    if summary["decrements"]:
-        yield "Simulated", f"each life: {', '.join(summary['decrements'])}"
-    if "solve" in summary:
-        yield "Target", summary["target"]
-        solved = f"= {summary['value']:.9g}" if "value" in summary else f"x {summary['factor']:.9g}"
-        yield "Solution", f"{summary['solve']} {solved}"
-
-
-def _outcomes(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
-    def estimate(mean: str, error: str) -> str:
-        return f"{figure(summary[mean])} (standard error {figure(summary[error])})"
-
-    level, rest = f"{100 * summary['level']:.4g}%", f"{100 - 100 * summary['level']:.4g}%"
-    yield "Deterministic NPV", figure(summary["npv"])
-    yield "Mean NPV", estimate("mean_npv", "standard_error")
-    yield "Probability of loss", f"{summary['probability_of_loss']:.2%}"
-    yield f"NPV, {rest} quantile", figure(summary["npv_quantile"])
-    yield f"NPV, mean of worst {rest}", figure(summary["npv_cte"])
-    if "guarantee_cost" in summary:
-        yield "Cost of guarantees", estimate("guarantee_cost", "guarantee_cost_error")
-    if "cte_reserve" in summary:
-        yield f"Reserve, {level} quantile", figure(summary["quantile_reserve"])
-        yield f"Reserve, {level} CTE", figure(summary["cte_reserve"])
+    rows = [*count_rows(result.summary), *input_rows(result.summary), *outcome_rows(result.summary)]
+    show([*rows, ("Speed", rate), *file_rows(result.out, arguments["report"])])

@@ -7,9 +7,9 @@ from typing import Any
 from xlsxwriter import Workbook
 from xlsxwriter.utility import xl_rowcol_to_cell
 
-from thiele.reports.text import decimals_for
 from thiele.reports.workbook.syntax import FINITE_LIMIT, INFINITY, NULL
 from thiele.reports.workbook.values import Fails
+from thiele.text import decimals_for
 
 Style = dict[str, Any]
 TITLE: Style = {"bold": True, "font_size": 14}

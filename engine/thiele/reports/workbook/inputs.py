@@ -7,7 +7,6 @@ from thiele.basis.load import basis_keys
 from thiele.language.inputs import Assumption, Column
 from thiele.language.scope import START_MONTH, is_text
 from thiele.reports.policy import Policy
-from thiele.reports.text import exact
 from thiele.reports.workbook.cells import HEADER, INDENTED, QUIET, TITLE, Sheet, input_style
 from thiele.reports.workbook.syntax import (
     FINITE_LIMIT,
@@ -19,6 +18,7 @@ from thiele.reports.workbook.syntax import (
 )
 from thiele.reports.workings import RecordingEvaluator
 from thiele.tables.table import Key
+from thiele.text import exact
 
 _START = Assumption("The run's first month: 12 times the year, plus the month, less 1")
 

@@ -7,7 +7,6 @@ from typing import Any
 
 from thiele.language.outputs import Balance, Flow, Measure
 from thiele.language.views import Quantity, View
-from thiele.reports.text import PERCENTAGES
 from thiele.reports.workbook.cells import (
     COLUMN_HEADER,
     HEADER,
@@ -22,6 +21,7 @@ from thiele.reports.workbook.items import Item
 from thiele.reports.workbook.plan import FIRST_ROW, Plan, Span
 from thiele.reports.workbook.syntax import NULL, quoted
 from thiele.reports.workbook.values import Fails
+from thiele.text import PERCENTAGES
 
 _WIDTH = 15
 _CHECKS_FAIL = "An input is invalid or needs more rows: see the checks on Inputs and Policy."

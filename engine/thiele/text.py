@@ -1,6 +1,7 @@
 """A few kinds of block, each shown as plain text or as HTML. Users' text is never markup."""
 
 import math
+import re
 import shutil
 import textwrap
 from abc import ABC, abstractmethod
@@ -94,18 +95,18 @@ class Grid:
             if 0 < self.repeated < len(parts[-1]) and used + len(column[-1]) > width:
                 parts.append(columns[: self.repeated])
             parts[-1].append(column)
-        return "\n\n".join(map(_side_by_side, parts))
+        return "\n\n".join(_side_by_side(part).lstrip("\n") for part in parts)
 
     def _column(self, number: int) -> list[str]:
         cells, name = [printable(row[number]) for row in self.rows], printable(self.header[number])
-        words = name.replace("_", "_ ").replace(".", ". ").split() if self.repeated else [name]
+        words = re.split(r"(?<=[_. ])", name) if self.repeated else [name]
         width = max(map(len, [*cells, *words]))
         heading = [""]
         for word in words:  # a long name takes several lines, so that more columns fit
             if len(heading[-1] + word) > width:
                 heading.append("")
             heading[-1] += word
-        lines = [*heading, "-" * width * bool(name), *cells]
+        lines = [*map(str.rstrip, heading), "-" * width * bool(name), *cells]
         return [f"{line:{self.align[number]}{width}}" for line in lines]
 
     def html(self) -> str:

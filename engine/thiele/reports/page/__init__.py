@@ -1,0 +1,1 @@
+"""report.html: one page of charts and tables that needs nothing beside it."""
