@@ -11,6 +11,8 @@ from thiele.compiler.operations import SERIAL, SOURCE
 from thiele.native.intrinsics import LANES
 
 Statement = tuple[str, Sequence[Node]]  # a template, and the nodes that fill it
+# Not a power of two, or a large loop's slots would all fall in a few sets of the L1 cache.
+_SLOT = LANES + 8
 
 
 @dataclass
@@ -69,10 +71,10 @@ class Function:
 
     @property
     def scratch_size(self) -> int:
-        return LANES * len(self._slots)
+        return _SLOT * len(self._slots)
 
     def slot(self, owner: object) -> int:
-        return self._slots.setdefault(owner, LANES * len(self._slots))
+        return self._slots.setdefault(owner, _SLOT * len(self._slots))
 
     def cell(self, owner: object) -> str:
         return f"s[{self.slot(owner)} + j]"
