@@ -1,5 +1,6 @@
 """Every page of the manual, followed to the letter in a folder of samples."""
 
+import importlib
 import os
 import re
 import subprocess
@@ -48,3 +49,11 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", linked.read_text(encoding="utf-8"), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+
+
+@pytest.mark.parametrize("module", ["thiele", "thiele.products", "thiele.contingencies"])
+def test_every_exported_name_exists_and_is_listed(module):
+    listed = set(re.findall(r"\w+", (ROOT / "docs/api.md").read_text(encoding="utf-8")))
+    package = importlib.import_module(module)
+    assert [name for name in package.__all__ if name not in listed] == []
+    assert all(hasattr(package, name) for name in package.__all__)

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from thiele.language.outputs import YIELD_STATUSES
+from thiele.native.statuses import YIELD_STATUSES
 from thiele.native.yields import solve_yield, solve_yields
 
 

@@ -243,8 +243,9 @@ class _Generator:
             if node.op.startswith("yield") and node not in self.ready:
                 results = [graph.node(op, *node.args) for op in ("yield", "yield_status")]
                 rate, status = (function.slot(result) for result in results)
+                series = self.series[node.args] * self.series_size
                 function.add(
-                    f"call_solver(solver, advance(kept, {self.series[node.args] * self.series_size}), "
+                    f"call_solver(solver, advance(kept, {series}), "
                     f"advance(s, {self.steps}), width, advance(s, {rate}), advance(s, {status}))"
                 )
                 self.ready.update(results)

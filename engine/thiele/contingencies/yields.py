@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from thiele.contingencies.arguments import numbers, result
 from thiele.errors import ThieleError
-from thiele.language.outputs import YIELD_STATUSES
+from thiele.native.statuses import YIELD_STATUSES
 from thiele.tables.table import Floats
 
 _UNIQUE, _, _ONE_SIGN, _NO_ROOT = YIELD_STATUSES

@@ -2,8 +2,8 @@
 
 from dataclasses import KW_ONLY, dataclass
 
-# What is known of a yield. From the third on there is none.
-YIELD_STATUSES = ("unique", "may not be unique", "no change of sign", "no root")
+# Per policy. Zeroised reserves leave rounding errors, whose signs must not decide a payback.
+NEGLIGIBLE_LOSS = 1e-6
 
 
 @dataclass(frozen=True)

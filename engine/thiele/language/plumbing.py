@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 from thiele.errors import FormulaError, suggest
 from thiele.language.formula import Formula
-from thiele.language.outputs import YIELD_STATUSES, Output
+from thiele.language.outputs import Output
 from thiele.language.views import Valuation
+from thiele.native.statuses import YIELD_STATUSES
 
 if TYPE_CHECKING:
     from thiele.language.scope import Scope

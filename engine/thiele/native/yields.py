@@ -16,10 +16,10 @@ from numba import types
 from numba.extending import register_jitable
 from numpy.typing import ArrayLike, NDArray
 
-from thiele.language.outputs import YIELD_STATUSES
 from thiele.native.cache import compile_function
 from thiele.native.intrinsics import LANES, POINTER, advance, pointer
 from thiele.native.packs import WIDTH, any_of, choose, load, root, size, spread, store
+from thiele.native.statuses import YIELD_STATUSES
 
 UNIQUE, MAY_NOT_BE_UNIQUE, ONE_SIGN, NO_ROOT = (float(k) for k in range(len(YIELD_STATUSES)))
 # Zeroised reserves leave profits of about 1e-13, whose signs mean nothing.

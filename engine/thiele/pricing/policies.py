@@ -1,6 +1,6 @@
 """A model-point column solved for every policy of a chunk."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -33,19 +33,25 @@ STATUSES = (
     "cannot be projected near the target",
     "no premiums, so no margin",
     "the IRR is not the target",
+    "profits come first, so the IRR is a cost of borrowing",
     "the product does not use the column",
 )
-_NO_MARGIN, _OTHER_IRR, _UNUSED = range(Status.FAILS, len(STATUSES))
+_NO_MARGIN, _OTHER_IRR, _BORROWING, _UNUSED = range(Status.FAILS, len(STATUSES))
+_RATE_STEP = 1e-4
 
 
 @dataclass(frozen=True)
 class Pricing:
-    """`searches` has, for each product that uses the column, a kernel of the NPV alone."""
+    """`searches` has, for each product that uses the column, a kernel of the NPV alone.
+
+    For a target IRR, `cheaper` has the same kernels at a slightly lower rate.
+    """
 
     job: Job
     column: str
     target: Target
     searches: dict[str, Line]
+    cheaper: dict[str, Line]
 
     @classmethod
     def prepare(cls, job: Job, column: str, target: Target) -> "Pricing":
@@ -69,7 +75,12 @@ class Pricing:
         if job.source.has(column):
             job.columns[column] = "where the search starts"
             job.source.require(job.columns)
-        return cls(job, column, target, searches)
+        cheaper = {}
+        if target.measure == "irr":
+            lower = replace(target, value=target.value - _RATE_STEP).shocks
+            setups = apply_shocks(job.basis.setups, lower, AssumptionReader())
+            cheaper = {label: search.on(setups[label]) for label, search in searches.items()}
+        return cls(job, column, target, searches, cheaper)
 
     def compile(self) -> None:
         for search in self.searches.values():
@@ -97,9 +108,12 @@ def price_chunk(pricing: Pricing, chunk: Chunk) -> ChunkResult:
         return ChunkResult(faults + failed)
     if pricing.target.measure == "irr":
         for batch, projection in projected:
-            statuses[batch.rows] = _irr_statuses(batch, projection.measures, pricing.target)
+            cheaper = pricing.cheaper[labels[batch.line]]
+            statuses[batch.rows] = _irr_statuses(
+                batch, projection.measures, pricing.target, cheaper
+            )
         kept = [(batch, np.flatnonzero(statuses[batch.rows] == 0)) for batch in solved]
-        if (statuses == _OTHER_IRR).any():
+        if np.isin(statuses, (_OTHER_IRR, _BORROWING)).any():
             projected, _ = project_batches([b.take(at) for b, at in kept if len(at)], groups)
     result = gather(job, chunk, groups, projected)
     assert result.policies is not None
@@ -146,10 +160,15 @@ def _gaps(
     return target.gap(npv, premiums)
 
 
-def _irr_statuses(batch: Batch, measures: Floats, target: Target) -> Floats:
-    """The NPV at the target rate is nothing. But the signature may have another yield, or none."""
+def _irr_statuses(batch: Batch, measures: Floats, target: Target, cheaper: Line) -> Floats:
+    """The NPV at the target rate is nothing. But the signature may have another yield, or none.
+
+    And the rate is a return only if the policy is worth something at a lower one.
+    """
+    inputs = np.stack([batch.column(each) for each in cheaper.program.columns])
+    statuses = np.where(cheaper.bound.project(inputs).measures[0] > 0, Status.SOLVED, _BORROWING)
     names = batch.line.program.measures
     if "irr" not in names:
-        return np.zeros(measures.shape[1])
+        return statuses
     is_target = np.abs(measures[names.index("irr")] - target.value) < 1e-6
-    return np.where(is_target, Status.SOLVED, _OTHER_IRR)
+    return np.where(is_target, statuses, _OTHER_IRR)

@@ -4,9 +4,10 @@ import math
 
 from thiele.errors import FormulaError
 from thiele.language.inputs import Assumption, Rates
-from thiele.language.outputs import YIELD_STATUSES, Flow, Measure
+from thiele.language.outputs import NEGLIGIBLE_LOSS, Flow, Measure
 from thiele.language.product import Product
 from thiele.language.views import Restart
+from thiele.native.statuses import YIELD_STATUSES
 
 
 class ProfitTest(Product):
@@ -114,7 +115,7 @@ class ProfitTest(Product):
 
     def recovery_time(self, t: int) -> float:
         """Years to the end of step t if the NPV to date then stops being negative."""
-        if self.npv_to_date(t) < 0 <= self.npv_to_date(t + 1):
+        if self.npv_to_date(t) < -NEGLIGIBLE_LOSS <= self.npv_to_date(t + 1):
             return (t + 1) / self.steps_per_year
         return math.inf
 
@@ -123,7 +124,7 @@ class ProfitTest(Product):
         recovered = self.lowest(self.recovery_time)
         if recovered < math.inf:
             return recovered
-        return None if self.npv() < 0 else 0.0
+        return None if self.npv() < -NEGLIGIBLE_LOSS else 0.0
 
     def first_year_signature(self, t: int) -> float:
         """The signature of step t if it falls in the first policy year."""

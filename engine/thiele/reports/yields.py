@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from thiele.language.outputs import YIELD_STATUSES
+from thiele.native.statuses import YIELD_STATUSES
 from thiele.tables.table import Floats
 
 # As in the engine: zeroised reserves leave profits of about 1e-13, whose signs mean nothing.

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from thiele.language.outputs import YIELD_STATUSES
+from thiele.language.outputs import NEGLIGIBLE_LOSS
 from thiele.language.product import Yield
+from thiele.native.statuses import YIELD_STATUSES
 from thiele.native.yields import solve_yields
 from thiele.tables.table import Floats
 
@@ -27,7 +28,10 @@ def group_measures(
         measures["irr_status"] = [YIELD_STATUSES[y.status] for y in found]
     if "discounted_signature" in cashflows:
         to_date = cashflows["discounted_signature"].cumsum(axis=1)
-        measures["discounted_payback"] = [_payback(row, steps_per_year) for row in to_date]
+        measures["discounted_payback"] = [
+            _payback(row, steps_per_year)
+            for row in to_date + NEGLIGIBLE_LOSS * sums["model_points"][:, None]
+        ]
     return measures
 
 

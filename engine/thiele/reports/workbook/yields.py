@@ -5,7 +5,7 @@ IRR alone often fails on hundreds of flows, so a column of trial rates gives it 
 
 import numpy as np
 
-from thiele.language.outputs import YIELD_STATUSES
+from thiele.native.statuses import YIELD_STATUSES
 from thiele.reports.workbook.cells import (
     COLUMN_HEADER,
     INDENTED,
