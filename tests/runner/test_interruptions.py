@@ -170,7 +170,7 @@ def test_a_command_that_is_stopped_midway(earlier, number):
         assert "Traceback" not in run.communicate()[1]
     assert run.returncode == (-number if number == signal.SIGKILL else 1)
     assert is_intact()
-    assert len(list(out.glob(".*"))) == (number == signal.SIGKILL)
+    assert len(list(out.glob(".thiele-draft-*"))) == (number == signal.SIGKILL)
     thiele.run(points, basis, out=out)
     assert not list(out.glob(".*"))
 
@@ -186,4 +186,4 @@ def test_a_command_that_runs_out_of_space(earlier):
     assert done.stderr.startswith(f"Error: The results cannot be written to {out}")
     assert "Traceback" not in done.stderr
     assert is_intact()
-    assert not list(out.glob(".*"))
+    assert not list(out.glob(".thiele-draft-*"))

@@ -37,6 +37,12 @@ _skip_invalid = click.option(
     help="Go on without the rows that cannot be projected, and list them in rejected.parquet.",
 )
 _report = click.option("--report/--no-report", default=True, help="Write report.html, or not.")
+_scheduler = click.option(
+    "--scheduler", metavar="ADDRESS", help="Work on the Dask cluster that has this scheduler."
+)
+_resume = click.option(
+    "--resume", is_flag=True, help="Go on from the chunks that an interrupted run finished."
+)
 
 
 def checking(command: Command) -> Command:
@@ -45,5 +51,5 @@ def checking(command: Command) -> Command:
 
 
 def projecting(command: Command) -> Command:
-    """Those, --skip-invalid and --no-report."""
-    return checking(_skip_invalid(_report(command)))
+    """Those, --skip-invalid, --no-report, --scheduler and --resume."""
+    return checking(_skip_invalid(_report(_scheduler(_resume(command)))))

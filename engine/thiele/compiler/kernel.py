@@ -1,7 +1,7 @@
 """A compiled Model, and one call of it on a chunk of policies."""
 
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +21,7 @@ from thiele.native.cache import compile_function, load_module
 from thiele.native.yields import solver
 from thiele.tables.table import Floats
 
+_RECENT_KERNELS = 256
 _ROW, _ROWS = types.float64[::1], types.float64[:, ::1]
 _SHARED = (_ROWS, _ROW, _ROW, _ROW)
 SPAN = (*_SHARED, _ROWS)
@@ -49,10 +50,10 @@ class Kernel:
         self._reach = MAX_PROJECTION_YEARS * steps_per_year
         self.source = generate(model, self._reach)
 
-    @cached_property
+    @property
     def functions(self) -> tuple[Any, Any]:
-        module = load_module(self.source.text, _intrinsics_source())
-        return compile_function(module.span, SPAN), compile_function(module.project, PROJECT)
+        """Not kept here: a Kernel is sent to other machines, which each compile their own."""
+        return _compiled(self.source.text)
 
     def prepare(self) -> None:
         """Compile now, and not in whichever thread comes first."""
@@ -107,6 +108,12 @@ class Kernel:
             measures, totals, origin, paths, rows - steps - 1 if path_count else rows,
         )  # fmt: skip
         return Projection(faults, steps, first_step, measures, totals[:, -origin:], paths)
+
+
+@lru_cache(_RECENT_KERNELS)
+def _compiled(source: str) -> tuple[Any, Any]:
+    module = load_module(source, _intrinsics_source())
+    return compile_function(module.span, SPAN), compile_function(module.project, PROJECT)
 
 
 def check_cashflow_size(shape: tuple[int, ...]) -> None:

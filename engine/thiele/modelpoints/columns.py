@@ -53,7 +53,7 @@ class ColumnReader:
             return explain
 
         return [
-            Fault((self.name, remedy), np.flatnonzero(wrong), explainer(remedy), quick=True)
+            Fault(f"{self.name}: {remedy}", np.flatnonzero(wrong), explainer(remedy), quick=True)
             for wrong, remedy in checks
             if wrong.any()
         ]

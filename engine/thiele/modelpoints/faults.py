@@ -1,6 +1,6 @@
 """Rows that cannot be projected, gathered into one report."""
 
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -12,7 +12,7 @@ from thiele.modelpoints.source import PointSource
 from thiele.reading.cells import as_text
 
 Rows = NDArray[np.intp]
-_EXAMPLES, _KINDS = 3, 50
+EXAMPLES, _KINDS = 3, 50
 
 
 @dataclass(frozen=True)
@@ -20,9 +20,10 @@ class Fault:
     """Rows of a chunk that fail alike. `explain` gives the value and the remedy for one.
 
     Unless `quick`, that takes a projection in plain Python, so it is asked of only a few rows.
+    A `kind` is the same in every chunk and every process.
     """
 
-    kind: Hashable
+    kind: str
     rows: Rows
     explain: Callable[[int], str]
     quick: bool = False
@@ -52,7 +53,7 @@ class _Kind:
 class FaultReport:
     def __init__(self, source: PointSource) -> None:
         self._source = source
-        self._kinds: dict[Hashable, _Kind] = {}
+        self._kinds: dict[str, _Kind] = {}
         self.rows = 0
 
     def add(self, chunk: Chunk, faults: Iterable[Fault]) -> None:
@@ -62,7 +63,7 @@ class FaultReport:
             kind = self._kinds.setdefault(fault.kind, _Kind())
             kind.count += len(fault.rows)
             if list(self._kinds).index(fault.kind) < _KINDS:
-                rows = fault.rows[: _EXAMPLES - len(kind.examples)].tolist()
+                rows = fault.rows[: EXAMPLES - len(kind.examples)].tolist()
                 kind.examples += [
                     f"{name_row(self._source, chunk, row)}: {fault.explain(row)}" for row in rows
                 ]

@@ -11,6 +11,7 @@ from thiele.modelpoints.chunk import Chunk, Flaw
 from thiele.modelpoints.derived import Derived, derived_columns
 from thiele.reading.base import Sheet
 from thiele.reading.cells import is_text_type, single
+from thiele.reading.columnar import ParquetSheet
 from thiele.reading.names import bare_name, normal_name, spellings
 from thiele.reading.numerals import looks_like_number
 from thiele.reading.prophet import ProphetSheet
@@ -122,13 +123,27 @@ class Header:
                     f'write ignore = ["{spare[near]}"] under [read].'
                 )
 
-    def parts(self, names: Sequence[str]) -> Iterator[Chunk]:
-        """The sheet's rows with these of our columns, in whatever lengths they are read."""
+    def types(self, names: Sequence[str]) -> list[pa.DataType | None]:
+        """How a Parquet file holds these of our columns. None for one that is derived."""
+        assert isinstance(self._sheet, ParquetSheet)
+        found = map(self._find, names)
+        return [None if each is None else self._sheet.schema.field(each).type for each in found]
+
+    def parts(self, names: Sequence[str], rows: range | None = None) -> Iterator[Chunk]:
+        """The sheet's rows with these of our columns, in whatever lengths they are read.
+
+        Only Parquet can give some `rows` without the rest.
+        """
         self.require(dict.fromkeys(names, "needed here"))
         sources = [self._derived.get(normal_name(n)) or self._candidates(n)[0] for n in names]
         inputs = [each.inputs if isinstance(each, Derived) else [each] for each in sources]
-        first = 0
-        for piece in self._sheet.pieces(list(dict.fromkeys(n for own in inputs for n in own))):
+        headings = list(dict.fromkeys(heading for own in inputs for heading in own))
+        if rows is None:
+            first, pieces = 0, self._sheet.pieces(headings)
+        else:
+            assert isinstance(self._sheet, ParquetSheet)
+            first, pieces = rows.start, self._sheet.pieces_of(headings, rows)
+        for piece in pieces:
             if not len(piece.table):
                 continue
             theirs = Chunk(first, piece.table)

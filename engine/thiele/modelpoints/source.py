@@ -5,16 +5,18 @@ import hashlib
 import os
 from bisect import bisect_right
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 
 from thiele.basis.schema import RunSettings
 from thiele.errors import ThieleError, listing
 from thiele.modelpoints.chunk import Chunk, Flaw
 from thiele.modelpoints.header import Header
-from thiele.reading.columnar import FrameSheet
+from thiele.reading.columnar import FrameSheet, ParquetSheet
 from thiele.reading.hashes import file_hash
 from thiele.reading.sheets import SUFFIXES, Sheet, open_sheet
 
@@ -22,6 +24,7 @@ __all__ = ["CHUNK_ROWS", "Chunk", "PointSource", "Points"]
 
 # Chunks are cut by row number alone, so totals have the same bits for any files and threads.
 CHUNK_ROWS = 65_536
+_LONGEST_ROW_GROUP_SHARED = 1 << 22  # to reach any row of a group, all before it are decoded
 Points = Any  # a path, a glob, a list of paths, or a polars, pandas or Arrow table
 
 
@@ -53,18 +56,35 @@ class PointSource:
         for header in self._headers:
             header.refuse_near_misses(known)
 
-    def chunks(self, names: Sequence[str]) -> Iterator[Chunk]:
+    def rows_to_share(self, names: Sequence[str]) -> range | None:
+        """All the rows, if any chunk of them can be read quickly without those before it."""
+        files = [sheet for sheet in self.sheets if isinstance(sheet, ParquetSheet)]
+        if len(files) < len(self.sheets):
+            return None
+        # Where files disagree on a type, what a chunk holds depends on the chunks before it.
+        types = {tuple(header.types(names)) for header in self._headers}
+        longest = max(np.diff(file.group_starts).max(initial=0) for file in files)
+        if len(types) > 1 or longest > _LONGEST_ROW_GROUP_SHARED:
+            return None
+        *self._starts, end = accumulate((file.count_data() for file in files), initial=0)
+        return range(end) or None
+
+    def chunks(self, names: Sequence[str], rows: range | None = None) -> Iterator[Chunk]:
+        """`rows` are some whole chunks of `rows_to_share`."""
         waiting: list[pa.Table] = []
         flaws: dict[int, Flaw] = {}
-        first = held = 0
+        first, held = rows.start if rows else 0, 0
 
         def chunk(table: pa.Table) -> Chunk:
             own = [row for row in flaws if row < first + len(table)]
             return Chunk(first, table, {row - first: flaws.pop(row) for row in own})
 
         for number, header in enumerate(self._headers):
-            self._starts[number : number + 1] = [first + held]
-            for part in header.parts(names):
+            if rows is None:
+                self._starts[number : number + 1] = [first + held]
+            elif not (own := self._within(number, rows)):
+                continue
+            for part in header.parts(names, rows and own):
                 flaws |= {first + held + row: flaw for row, flaw in part.flaws.items()}
                 if flaws and not self.reports_flaws:
                     raise ThieleError(f"{self.place(min(flaws))}: {flaws[min(flaws)].reason}")
@@ -79,6 +99,11 @@ class PointSource:
             yield chunk(_join(waiting))
         elif not first:
             raise ThieleError(f"{self.label} has no model points. Add a row under the header.")
+
+    def _within(self, number: int, rows: range) -> range:
+        """Those of the portfolio's rows that a sheet holds, by their indices there."""
+        start, end = [*self._starts, rows.stop][number : number + 2]
+        return range(max(rows.start, start) - start, min(rows.stop, end) - start)
 
     def locate(self, row: int) -> tuple[Sheet, int]:
         """The sheet of a model point that has been read, and its index there."""

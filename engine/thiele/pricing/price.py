@@ -93,7 +93,8 @@ def price(
     """
     if (points is None or (isinstance(points, tuple) and not points)) != bool(grid):
         raise ThieleError("Give either model points, or --grid for a rate table.")
-    with Execution("price", basis, out, options) as execution:
+    arguments = {"solve": solve, "target": target, "shocks": shocks}
+    with Execution("price", basis, out, options, **arguments) as execution:
         basis = execution.basis
         wanted, column = Target.read(target, basis), column_to_solve(solve, basis)
         if column is None and grid:

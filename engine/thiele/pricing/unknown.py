@@ -14,7 +14,7 @@ from thiele.language.scope import is_text
 from thiele.modelpoints.source import Chunk
 from thiele.pricing.roots import Positions, Status, find_roots
 from thiele.reading.names import normal_name
-from thiele.runner.execution import Done
+from thiele.runner.parts import Done
 from thiele.shocks.shock import OPERATIONS, Shock, find_key, table_in
 from thiele.tables.table import Floats
 

@@ -12,6 +12,7 @@ from thiele.modelpoints.faults import Fault
 from thiele.modelpoints.groups import Groups
 from thiele.modelpoints.source import Chunk
 from thiele.reading.cells import Mask, text_array, to_arrow
+from thiele.runner.codec import storable
 from thiele.runner.job import Job
 from thiele.runner.line import Batch
 from thiele.runner.profitability import Profitability, profitability
@@ -21,6 +22,7 @@ from thiele.tables.table import Floats
 Projected = list[tuple[Batch, Projection]]
 
 
+@storable
 @dataclass
 class ChunkResult:
     """With any fault, the rest means nothing."""

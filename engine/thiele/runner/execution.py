@@ -2,23 +2,28 @@
 
 import os
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Generator, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from contextvars import ContextVar
-from functools import partial
 from pathlib import Path
-from typing import Any, Protocol, Self, TypedDict, TypeVar
+from typing import Any, Self, TypedDict
 
-from thiele.basis.load import BasisLike, load_basis
-from thiele.errors import suggest
-from thiele.modelpoints.faults import Fault, FaultReport, faulty_rows, reading_faults
+from thiele.basis.load import SIMULATION, BasisLike, load_basis
+from thiele.cluster.connection import Cluster, Scheduler
+from thiele.cluster.parcel import versions
+from thiele.errors import ThieleError, suggest
+from thiele.modelpoints.faults import FaultReport
 from thiele.modelpoints.source import Chunk
+from thiele.runner.checkpoint import Checkpoint, Inputs
+from thiele.runner.fingerprint import fingerprint
 from thiele.runner.job import Job
 from thiele.runner.manifest import describe_run
+from thiele.runner.parts import Done, Part, Work
+from thiele.runner.passes import Pass
 from thiele.runner.rejects import Rejects
 from thiele.runner.store import Store
-from thiele.runner.stream import Progress, in_order, thread_count
+from thiele.runner.stream import Progress, thread_count
 
 Folder = str | os.PathLike[str] | None
 # From an execution, its result and its manifest to the page. Reports stand above the runner, so
@@ -36,40 +41,46 @@ class Options(TypedDict, total=False):
     threads: int | None
     progress: Progress | None
     skip_invalid: bool
+    scheduler: Scheduler | None
+    resume: bool
     report: bool
 
 
-class Outcome(Protocol):
-    """The result of work on a chunk. With any fault, the rest of it means nothing."""
-
-    @property
-    def faults(self) -> list[Fault]: ...
-
-
-Done = TypeVar("Done", bound=Outcome)
-
-
 class Execution(ExitStack):
-    """One command, from its basis to its manifest. Leaving early publishes nothing."""
+    """One command, from its basis to its manifest. Leaving early publishes nothing.
 
-    def __init__(self, command: str, basis: BasisLike, out: Folder, options: Options) -> None:
+    `arguments` are those of the command's own that bear on its results.
+    """
+
+    def __init__(
+        self, command: str, basis: BasisLike, out: Folder, options: Options, **arguments: Any
+    ) -> None:
         super().__init__()
         for name in options.keys() - Options.__optional_keys__:
             raise TypeError(
                 f"{command}() has no '{name}'. {suggest(name, Options.__optional_keys__)}"
             )
+        if options.get("resume") and out is None:
+            raise ThieleError("resume needs out, the folder of the run that was interrupted.")
         self._started = time.perf_counter()
-        self.command, self.options = command, options
+        self.command, self.options, self._arguments = command, options, arguments
         self.threads = thread_count(options.get("threads"))
         self.basis = load_basis(basis, options.get("overrides"))
         self.store = None if out is None else Store(Path(out))
         self.timings = {"prepare": 0.0, "project": 0.0}
         self.rejects: Rejects | None = None
+        self.cluster: Cluster | None = None
+        self.checkpoint: Checkpoint | None = None
         self.reporter = reporter.get() if self.store and options.get("report", True) else None
 
     def __enter__(self) -> Self:
-        if self.store:
-            self.enter_context(self.store)
+        with ExitStack() as opened:
+            if (scheduler := self.options.get("scheduler")) is not None:
+                products = [setup.product for setup in self.basis.setups.values()]
+                self.cluster = opened.enter_context(Cluster(scheduler, products))
+            if self.store:
+                opened.enter_context(self.store)
+            self.push(opened.pop_all())
         return self
 
     def start(self, job: Job, *files: str) -> None:
@@ -81,7 +92,12 @@ class Execution(ExitStack):
             self.rejects = Rejects(job.source, self.store)
         if self.store:
             self.store.reserve(*files, *[REPORT] * bool(self.reporter))
-            self._hashes = self.enter_context(ThreadPoolExecutor(1)).submit(job.source.hashes)
+            background = self.enter_context(ThreadPoolExecutor(1))
+            self._hashes = background.submit(job.source.hashes)
+            inputs = background.submit(self._inputs)
+            self.checkpoint = self.enter_context(Checkpoint(self.store, inputs))
+            if self.options.get("resume"):
+                self.checkpoint.resume()
         self.prepare(job)
         self.timings["prepare"] = time.perf_counter() - self._started
 
@@ -90,54 +106,65 @@ class Execution(ExitStack):
         job.profiling = self.reporter is not None
         job.compile()
 
-    def stream(self, work: Callable[[Chunk], Done]) -> Iterator[Done]:
+    def _inputs(self) -> Inputs:
+        """All that must be as it was, for a run to be resumed."""
+        job = self.job
+        arguments = {"outputs": list(job.outputs), "by": list(job.by), **self._arguments}
+        arguments |= {"skip_invalid": bool(self.rejects), "report": bool(self.reporter)}
+        formulas = [line.program.formulas_hash for line in job.lines.values()]
+        others = {
+            "the command": self.command,
+            "the versions of Thiele and its libraries": versions(),
+            "the formulas": formulas,
+            "the values of the basis": (job.basis, self.basis.document.data.get(SIMULATION)),
+            **{f"the argument {name}": value for name, value in arguments.items()},
+        }
+        return {
+            "the model points": self._hashes.result(),
+            "the files of the basis": job.basis.hashes,
+            "the rest": {name: fingerprint(value) for name, value in others.items()},
+        }
+
+    def stream(self, work: Callable[[Chunk], Done], *, here: bool = False) -> Iterator[Done]:
         """Results in input order until the first fault. The rest is read so as to list them all.
 
-        With `skip_invalid`, a chunk is worked again without its faulty rows.
+        With `skip_invalid`, a chunk is worked again without its faulty rows. `here` keeps chunks
+        from the cluster, for work that has its own way to use it.
         """
         source, started = self.job.source, time.perf_counter()
         report, progress, any_valid = FaultReport(source), self.options.get("progress"), False
-        attempts = in_order(partial(self._attempt, work), self.job.chunks(), self.threads)
-        for chunk, (outcome, failures) in self.enter_context(closing(attempts)):
-            if self.rejects:
-                self.rejects.add(chunk, failures)
-            for part, faults in failures if not (self.rejects and (any_valid or outcome)) else ():
-                report.add(part, faults)
+        for part in self.enter_context(closing(self._parts(work, here))):
+            outcome = part.outcome
+            if part.faulty and self.rejects:
+                self.rejects.add(part.faulty, part.faults)
+            if part.faulty and not (self.rejects and (any_valid or outcome)):
+                report.add(part.faulty, part.faults)
             if outcome is not None and (self.rejects or not report.rows):
                 any_valid = True
                 yield outcome
             if progress:
-                progress(chunk.first + len(chunk.table), source.expected_rows)
+                progress(part.rows.stop, source.expected_rows)
         if not self.rejects:
-            report.raise_any(_ADVICE if report.rows < chunk.first + len(chunk.table) else "")
+            report.raise_any(_ADVICE if report.rows < part.rows.stop else "")
         elif not any_valid:
             report.raise_any("That is all of them, so there is nothing to go on with.")
         self.timings["project"] += time.perf_counter() - started
 
-    def _attempt(
-        self, work: Callable[[Chunk], Done], chunk: Chunk
-    ) -> tuple[Done | None, list[tuple[Chunk, list[Fault]]]]:
-        """The outcome for a chunk's valid rows, and each set of faults met on the way to it."""
-        chunk = self.without_rejected(chunk)
-        faults, failures = reading_faults(chunk), []
-        while True:
-            if faults:
-                failures.append((chunk, faults))
-                chunk = chunk.without(faulty_rows(faults))
-            if not len(chunk.table):
-                return None, failures
-            outcome = work(chunk)
-            if not (faults := outcome.faults):
-                return outcome, failures
-            if not self.rejects:
-                return None, [*failures, (chunk, faults)]
+    def _parts(self, work: Callable[[Chunk], Done], here: bool) -> Generator[Part[Done]]:
+        rejected = self.rejects.gone if self.rejects else {}
+        over = Pass(Work(work, bool(self.rejects)), self.job, rejected, self.checkpoint)
+        if self.cluster is None:
+            return over.on_threads(self.threads)
+        return over.on_this_thread() if here else over.on_cluster(self.cluster, self.threads)
 
     def without_rejected(self, chunk: Chunk) -> Chunk:
         return self.rejects.without_earlier(chunk) if self.rejects else chunk
 
     def counts(self) -> dict[str, int]:
-        """What a summary says of the rows that are not in its figures."""
+        """What a summary says of the rows that are not in its figures, and of a resumed run."""
         counts = {"rejected": self.rejects.sink.rows} if self.rejects else {}
+        if self.checkpoint and self.options.get("resume"):
+            counts["resumed_chunks"] = self.checkpoint.reused
         aside = len(self.job.source.set_aside())
         return counts | ({"set_aside": aside} if aside else {})
 
@@ -146,6 +173,8 @@ class Execution(ExitStack):
         if self.store:
             manifest = describe_run(self.job, self.command, self._hashes.result())
             manifest["rejected"] = self.counts().get("rejected", 0)
+            if self.cluster:
+                manifest["cluster_threads"] = self.cluster.threads
             seconds = self.timings | {"total": time.perf_counter() - self._started}
             manifest |= {**details, "threads": self.threads, "seconds": seconds}
             if self.reporter:

@@ -188,7 +188,8 @@ class Batch:
             given = {name: float(values[first]) for name, values in supplied.items()}
             return line.diagnose(line.point(self.table, row) | given)
 
+        place = [line.setup.product.__name__, *(t.source for t in line.setup.tables.values())]
         return [
-            Fault((line, code), np.unique(rows[codes == code]), explain)
+            Fault(f"{code} in {place}", np.unique(rows[codes == code]), explain)
             for code in np.unique(codes)
         ]

@@ -9,6 +9,7 @@ from thiele.compiler.kernel import Projection
 from thiele.modelpoints.faults import Rows
 from thiele.modelpoints.groups import Groups
 from thiele.reading.cells import as_text
+from thiele.runner.codec import storable
 from thiele.runner.line import Batch
 from thiele.tables.table import Floats
 
@@ -18,6 +19,7 @@ _ROUNDING = 0.005  # a policy priced to break even is not making a loss
 _SAMPLE_STRIDE = 32
 
 
+@storable
 @dataclass(frozen=True)
 class PolicyProfit:
     policy_id: str
@@ -27,6 +29,7 @@ class PolicyProfit:
     pv_premiums: float | None
 
 
+@storable
 @dataclass
 class Profitability:
     """`by_age` has sums, such as those of npv and pv_premiums, indexed by the age at issue.

@@ -1,6 +1,6 @@
 """rejected.parquet: the model points that a run went on without, and why."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Iterable
 
 import numpy as np
 import pyarrow as pa
@@ -21,32 +21,28 @@ class Rejects:
 
     def __init__(self, source: PointSource, store: Store | None) -> None:
         self._source, self.sink = source, RowSink(REJECTED, store)
-        self._gone: dict[int, Rows] = {}  # offsets, by the first row of their chunk
-        self._diagnoses: dict[Hashable, list[str]] = {}
+        self.gone: dict[int, Rows] = {}  # offsets, by the first row of their chunk
+        self._diagnoses: dict[str, list[str]] = {}
 
     def without_earlier(self, chunk: Chunk) -> Chunk:
-        gone = self._gone.get(chunk.first)
+        gone = self.gone.get(chunk.first)
         return chunk if gone is None else chunk.without(gone)
 
-    def add(self, whole: Chunk, attempts: Iterable[tuple[Chunk, list[Fault]]]) -> None:
-        """Each attempt is what was left of the chunk, and the faults that were found in that."""
-        reasons: dict[int, dict[str, None]] = {}
-        for chunk, faults in attempts:
-            for fault in faults:
-                for row in fault.rows.tolist():
-                    reasons.setdefault(chunk.index(row), {})[self._reason(chunk, fault, row)] = None
-        if not reasons and whole.first:  # an empty file still needs the first chunk's types
-            return
-        indices = sorted(reasons)
-        offsets = np.array(indices, np.intp) - whole.first
+    def add(self, faulty: Chunk, faults: Iterable[Fault]) -> None:
+        """`faulty` holds the rows of one chunk that have these faults, and no others."""
+        reasons: list[dict[str, None]] = [{} for _ in range(len(faulty.table))]
+        for fault in faults:
+            for row in fault.rows.tolist():
+                reasons[row][self._reason(faulty, fault, row)] = None
+        first, offsets = faulty.first, faulty.offsets()
         if reasons:
-            self._gone[whole.first] = np.union1d(offsets, self._gone.get(whole.first, offsets))
-        places = [self._source.locate(index) for index in indices]
+            self.gone[first] = np.union1d(offsets, self.gone.get(first, offsets))
+        places = [self._source.locate(first + offset) for offset in offsets.tolist()]
         columns = {
-            "policy_id": whole.take(offsets).table["policy_id"],
+            "policy_id": faulty.table["policy_id"],
             "file": text_array([sheet.label for sheet, _ in places]),
             "row": to_arrow(np.array([sheet.row_number(row) for sheet, row in places], np.int64)),
-            "reason": text_array([" ".join(reasons[index]) for index in indices]),
+            "reason": text_array([" ".join(own) for own in reasons]),
         }
         self.sink.append(pa.Table.from_arrays(list(columns.values()), list(columns)))
 

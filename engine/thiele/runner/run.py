@@ -35,7 +35,7 @@ def run(
     the portfolio. Bad input raises ThieleError, unless it lies in single rows and `skip_invalid`
     is true: those are then left out, and listed in `rejected`.
     """
-    with Execution("run", basis, out, options) as execution:
+    with Execution("run", basis, out, options, paths=as_names(paths)) as execution:
         job = Job(points, execution.basis, outputs, by)
         writer = PathWriter(job, as_names(paths), execution.store) if paths else None
         execution.start(job, *result_files(job))

@@ -6,9 +6,11 @@ import numpy as np
 
 from thiele.compiler.kernel import check_cashflow_size
 from thiele.modelpoints.groups import GroupKey, sort_key
+from thiele.runner.codec import storable
 from thiele.tables.table import Floats
 
 
+@storable
 class Totals:
     def __init__(self) -> None:
         self.groups: dict[GroupKey, int] = {}

@@ -9,6 +9,7 @@ import pyarrow as pa
 from thiele.modelpoints.faults import Fault
 from thiele.modelpoints.source import Chunk
 from thiele.runner.chunks import add_up, project_batches
+from thiele.runner.codec import storable
 from thiele.runner.job import Job
 from thiele.runner.line import Batch
 from thiele.runner.result import TotalTables
@@ -16,6 +17,7 @@ from thiele.runner.totals import Totals
 from thiele.shocks.files import BASE
 
 
+@storable
 @dataclass
 class ScenarioTotals:
     faults: list[Fault]
@@ -58,7 +60,8 @@ def project_scenarios(jobs: Mapping[str, Job], chunk: Chunk) -> ScenarioTotals:
 def _in_scenario(fault: Fault, name: str) -> Fault:
     if name == BASE:
         return fault
-    return replace(fault, explain=lambda row: f"in scenario {name}, {fault.explain(row)}")
+    place = f"in scenario {name}, "
+    return replace(fault, kind=place + fault.kind, explain=lambda row: place + fault.explain(row))
 
 
 def tabulate(job: Job, outcomes: Iterable[ScenarioTotals]) -> dict[str, TotalTables]:

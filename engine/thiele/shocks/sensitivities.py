@@ -108,7 +108,8 @@ def sensitivities(
     """
     if shocks is None and not against and bridge is None:
         raise ThieleError("Nothing is varied. Give --shocks, --against or --bridge.")
-    with Execution("sensitivities", basis, out, options) as execution:
+    arguments = {"shocks": shocks, "against": against, "bridge": bridge}
+    with Execution("sensitivities", basis, out, options, **arguments) as execution:
         bases = Bases(execution.basis)
         if shocks is not None:
             bases.add_shocks(shocks)

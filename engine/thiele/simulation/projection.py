@@ -11,13 +11,14 @@ import numpy as np
 from thiele.language.scope import Setup
 from thiele.modelpoints.faults import Fault
 from thiele.modelpoints.source import Chunk
+from thiele.runner.codec import storable
 from thiele.runner.job import Job
 from thiele.runner.line import Batch
-from thiele.runner.stream import in_order
 from thiele.simulation.formulas import draw_column
 from thiele.simulation.lives import count_lives, draws, single_lives
 from thiele.simulation.scaling import Scaling
 from thiele.simulation.scenarios import NUMBER, Scenarios
+from thiele.simulation.sharing import Sharing
 from thiele.tables.table import Floats
 
 _PAIRS_AT_ONCE = 65_536  # of a policy and a scenario
@@ -36,7 +37,7 @@ class Plan:
     steps: int
     decrements: Sequence[str]
     seed: int
-    threads: int
+    sharing: Sharing = field(compare=False)
 
     @property
     def spacing(self) -> int:
@@ -57,6 +58,7 @@ class Plan:
         return range(numbers.start + -numbers.start % self.spacing, numbers.stop, self.spacing)
 
 
+@storable
 @dataclass
 class Sums:
     """Sums over policies, for a range of scenarios."""
@@ -92,10 +94,16 @@ def simulate_chunk(plan: Plan, scaling: Scaling | None, chunk: Chunk) -> Sums:
     if scaling:
         scaling.apply(batches)
     work = partial(_simulate_batches, plan, batches, chunk.first + chunk.offsets())
-    for numbers, part in in_order(work, _ranges(plan, batches), plan.threads):
+    tally = plan.sharing.tally((plan, scaling, chunk.first, chunk.offsets()))
+    done, so_far = tally.earlier()
+    if so_far:
+        sums.add(so_far)
+    ranges = [numbers for numbers in _ranges(plan, batches) if numbers.start >= done]
+    for numbers, part in plan.sharing.in_order(work, ranges):
         if part.faults:
             return part
         sums.add(part, numbers.start, len(plan.kept(range(numbers.start))))
+        tally.save(numbers.stop, sums)
     return sums
 
 

@@ -66,7 +66,9 @@ def simulate(
     if (solve is None) != (target is None):
         raise ThieleError("--solve and --target go together: --solve premium --target q05=0.")
     wanted = None if target is None else StochasticTarget.read(target)
-    with Execution("simulate", basis, out, options) as execution:
+    arguments = {"scenarios": scenarios, "seed": seed, "vary": vary, "volatility": volatility}
+    arguments |= {"decrements": decrements, "level": level, "solve": solve, "target": target}
+    with Execution("simulate", basis, out, options, **arguments) as execution:
         basis = execution.basis
         paths = _scenarios(scenarios, basis, as_names(vary), volatility, seed)
         if isinstance(paths, FromFiles):

@@ -9,7 +9,7 @@ from thiele.basis.assumptions import AssumptionReader
 from thiele.basis.load import Basis
 from thiele.errors import ThieleError
 from thiele.language.scope import Setup
-from thiele.modelpoints.source import CHUNK_ROWS, PointSource
+from thiele.modelpoints.source import PointSource
 from thiele.pricing.price import with_value
 from thiele.pricing.unknown import BasisValue, Unknown, without_faults
 from thiele.runner.chunks import project_chunk
@@ -28,6 +28,7 @@ from thiele.simulation.formulas import (
 from thiele.simulation.projection import Plan, Sums, simulate_chunk
 from thiele.simulation.scaling import Scaling, project_scaled
 from thiele.simulation.scenarios import NUMBER, Scenarios
+from thiele.simulation.sharing import Sharing
 from thiele.tables.table import Table
 
 _OUTPUTS = ("npv", "pv_premiums", GUARANTEE_COST, RESERVE_NEEDED, "signature")
@@ -88,7 +89,8 @@ class Simulator:
         plan.job.compile()
         sums, started = Sums.empty(plan, range(self._scenarios.count)), time.perf_counter()
         work = partial(simulate_chunk, plan, trial.scaling if trial else None)
-        for part in self._execution.stream(partial(without_faults, work) if strictly else work):
+        work = partial(without_faults, work) if strictly else work
+        for part in self._execution.stream(work, here=plan.sharing.cluster is not None):
             sums.add(part)
         timings |= {"simulate": time.perf_counter() - started, "scenarios": sums.preparing}
         return plan, sums
@@ -114,11 +116,9 @@ class Simulator:
         supplied = [NUMBER, *map(draw_column, self._decrements)]
         job = Job(self._source, basis, offered_among(basis, _OUTPUTS), supplied=supplied)
         self._check_effect(job)
-        # Chunks are shared among the threads. With too few, a chunk's scenarios are shared too.
-        chunks = self._source.expected_rows // CHUNK_ROWS
-        threads = max(1, self._execution.threads // max(chunks, 1))
+        sharing = Sharing.of(self._execution, self._source.expected_rows)
         return Plan(
-            job, setups, self._scenarios, self._steps, self._decrements, self._seed, threads
+            job, setups, self._scenarios, self._steps, self._decrements, self._seed, sharing
         )
 
     def _with_lives(self, setup: Setup) -> Setup:

@@ -1,0 +1,1 @@
+"""Running functions on a Dask cluster. Nothing here knows what they compute."""

@@ -1,0 +1,168 @@
+"""One pass over the model points: each chunk's part, from wherever it is to be had."""
+
+from collections.abc import Generator, Iterable, Iterator, Mapping
+from contextlib import closing, suppress
+from dataclasses import dataclass
+from functools import cached_property, partial
+from itertools import groupby
+from pathlib import Path
+from typing import Generic
+
+from thiele.cluster.connection import Cluster
+from thiele.errors import ThieleError
+from thiele.modelpoints.faults import Rows
+from thiele.modelpoints.source import CHUNK_ROWS, Chunk, PointSource
+from thiele.runner.checkpoint import Checkpoint, write_part
+from thiele.runner.codec import Damaged
+from thiele.runner.fingerprint import fingerprint
+from thiele.runner.job import Job
+from thiele.runner.parts import Done, Part, Work
+from thiele.runner.stream import in_order
+
+_CHUNKS_IN_A_TASK = 16  # a row group, as pyarrow writes them
+
+
+@dataclass(frozen=True)
+class _Task:
+    """Whole chunks for a worker. It reads them itself, unless there is one and it comes along."""
+
+    rows: range
+    rejected: Mapping[int, Rows]
+    chunk: Chunk | None = None
+
+    @property
+    def firsts(self) -> range:
+        return self.rows[::CHUNK_ROWS]
+
+
+class Pass(Generic[Done]):
+    """`rejected` has the rows that earlier passes left out, by the first row of their chunk."""
+
+    def __init__(
+        self,
+        work: Work[Done],
+        job: Job,
+        rejected: Mapping[int, Rows],
+        checkpoint: Checkpoint | None,
+    ) -> None:
+        self._work, self._rejected, self._checkpoint = work, dict(rejected), checkpoint
+        self._source, self._columns = job.source, list(job.columns)
+        self._chunk_count = self._source.expected_rows // CHUNK_ROWS + 1
+        if checkpoint:
+            checkpoint.start_clock()
+
+    def on_threads(self, threads: int) -> Generator[Part[Done]]:
+        with closing(in_order(self._part, self._source.chunks(self._columns), threads)) as parts:
+            yield from (part for _, part in parts)
+
+    def on_this_thread(self) -> Generator[Part[Done]]:
+        yield from map(self._part, self._source.chunks(self._columns))
+
+    def on_cluster(self, cluster: Cluster, threads: int) -> Generator[Part[Done]]:
+        rows = self._source.rows_to_share(self._columns)
+        tasks = self._read_here() if rows is None else self._to_read(rows, cluster)
+        folder, label = (self._checkpoint.open(), self._label) if self._checkpoint else (None, "")
+        errand = partial(_do_task, self._work, self._source, self._columns, folder, label)
+        answers = cluster.in_order(
+            errand,
+            tasks,
+            skip=lambda task: self._has_earlier(task.rows.start),
+            left_behind=(PointSource,) if rows is None else (),
+        )
+        each = (
+            (task, first, sent[first] if sent else None)
+            for task, sent in answers
+            for first in task.firsts
+        )
+        with closing(answers), closing(in_order(self._collected, each, threads)) as parts:
+            yield from (part for _, part in parts)
+
+    def _part(self, chunk: Chunk) -> Part[Done]:
+        return self._earlier(chunk.first) or self._worked(chunk)
+
+    def _worked(self, chunk: Chunk) -> Part[Done]:
+        part = self._work.on(chunk, self._rejected.get(chunk.first))
+        if self._checkpoint and (self._work.skip_invalid or not part.faults):
+            name = _name(self._label, chunk.first)
+            self._checkpoint.save(name, partial(self._work.encode, part), self._chunk_count)
+        return part
+
+    def _has_earlier(self, first: int) -> bool:
+        if self._checkpoint is None or not self._checkpoint.is_resumed:
+            return False
+        return self._checkpoint.has_earlier(_name(self._label, first))
+
+    def _earlier(self, first: int) -> Part[Done] | None:
+        if not (self._checkpoint and self._has_earlier(first)):
+            return None
+        part = self._whole(self._checkpoint.earlier(_name(self._label, first)), first)
+        self._checkpoint.count_reuse(part is not None)
+        return part
+
+    def _whole(self, copies: Iterable[bytes], first: int) -> Part[Done] | None:
+        for data in copies:
+            with suppress(Damaged):
+                return self._work.decode(data, first)
+        return None
+
+    @cached_property
+    def _label(self) -> str:
+        """A part is named for its work, so that no other trial of a search can take it up."""
+        return fingerprint((self._work, sorted(self._columns), self._rejected))[:32]
+
+    def _task(self, rows: range, chunk: Chunk | None = None) -> _Task:
+        firsts = self._rejected.keys() & rows[::CHUNK_ROWS]
+        return _Task(rows, {first: self._rejected[first] for first in firsts}, chunk)
+
+    def _read_here(self) -> Iterator[_Task]:
+        for chunk in self._source.chunks(self._columns):
+            yield self._task(range(chunk.first, chunk.first + len(chunk.table)), chunk)
+
+    def _to_read(self, rows: range, cluster: Cluster) -> Iterator[_Task]:
+        span = cluster.share(self._chunk_count, _CHUNKS_IN_A_TASK) * CHUNK_ROWS
+        for _, alike in groupby(rows[::CHUNK_ROWS], lambda at: (at // span, self._has_earlier(at))):
+            firsts = list(alike)
+            yield self._task(rows[firsts[0] : firsts[-1] + CHUNK_ROWS])
+
+    def _collected(self, answer: tuple[_Task, int, bytes | None]) -> Part[Done]:
+        """A part that was sent, or left in the folder. One that is not whole is done again here."""
+        task, first, sent = answer
+        part, name = None, _name(self._label, first) if self._checkpoint else ""
+        if sent is not None:
+            part = self._work.decode(sent, first)
+            if self._checkpoint:
+                self._checkpoint.save(name, lambda: [sent], self._chunk_count)
+        elif self._checkpoint:
+            part = self._earlier(first) or self._whole(self._checkpoint.own(name), first)
+        rows = range(first, min(first + CHUNK_ROWS, task.rows.stop))
+        return part or self._worked(task.chunk or next(self._source.chunks(self._columns, rows)))
+
+
+def _name(label: str, first: int) -> str:
+    return f"{label}-{first}"
+
+
+def _do_task(
+    work: Work[Done],
+    source: PointSource,
+    columns: list[str],
+    folder: Path | None,
+    label: str,
+    task: _Task,
+) -> dict[int, bytes | None]:
+    """On a worker. A part with a row for each policy goes to the folder, and any other is sent."""
+    sent: dict[int, bytes | None] = {}
+    for chunk in [task.chunk] if task.chunk else source.chunks(columns, task.rows):
+        part = work.on(chunk, task.rejected.get(chunk.first))
+        if folder is None or getattr(part.outcome, "policies", None) is None:
+            sent[chunk.first] = b"".join(work.encode(part))
+            continue
+        try:
+            write_part(folder, _name(label, chunk.first), work.encode(part))
+        except (FileNotFoundError, PermissionError) as error:
+            raise ThieleError(
+                f"A worker cannot write to {folder.parent}: {error.strerror}. Choose a folder for "
+                "the results that this machine and every worker share, under the same path."
+            ) from error
+        sent[chunk.first] = None
+    return sent
