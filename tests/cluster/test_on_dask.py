@@ -1,6 +1,7 @@
 """Runs on a real scheduler and worker processes, against the same runs on this machine alone."""
 
 import json
+import pickle
 import socket
 import sys
 import threading
@@ -16,11 +17,10 @@ from clusters import ANALYSES, LoopbackCluster, assert_same_results, interrupt
 from simple_term import BASIS, SimpleTerm, closed_form_npv, portfolio
 from support import ROOT, command, refusal
 from thiele.cluster import connection, parcel
+from thiele.cluster.packing import pack_with_code
 from thiele.modelpoints.source import CHUNK_ROWS, PointSource
 from thiele.runner import checkpoint
 from thiele.runner.parts import Work
-
-pytest.importorskip("distributed")
 
 BY_SEX = BASIS | {"experience": {"mortality": {"by": "sex", "values": {"M": 0.01}}, "expense": 500}}
 ROWS = 2 * CHUNK_ROWS + 1000
@@ -155,6 +155,16 @@ def test_a_class_in_a_notebook_reaches_the_workers_after_each_edit(on_workers):
     assert "at most 20000" in refusal(on_workers, thiele.run, frame, basis, reads=True)
     notebook["Mine"].guard = threading.Lock()
     assert "cannot be sent" in refusal(on_workers, thiele.run, frame, basis, reads=True)
+
+
+def test_a_worker_in_the_same_process_leaves_the_users_class_alone():
+    notebook = {"__name__": "__main__", "SimpleTerm": SimpleTerm, "CLAIMS": 1}
+    exec("class Mine(SimpleTerm):\n    def claims(self, t): return CLAIMS", notebook)
+    sent = pickle.loads(pack_with_code(notebook["Mine"], [], ()))
+    notebook["CLAIMS"] = 2
+    point = portfolio(1).row(0, named=True)
+    policies = [thiele.evaluate(point, BASIS | {"product": p}) for p in (sent, notebook["Mine"])]
+    assert [policy.claims(0) for policy in policies] == [1, 2]
 
 
 def test_a_built_in_product_from_the_command_line(cluster, tmp_path):

@@ -29,7 +29,13 @@ class _Packer(cloudpickle.Pickler):  # type: ignore[misc]
             return NoneType, ()
         if isinstance(value, pa.Table):
             return table_from_bytes, (table_to_bytes(value),)
-        return super().reducer_override(value)
+        recipe = super().reducer_override(value)
+        if isinstance(recipe, tuple) and recipe[0].__name__ == "_make_skeleton_class":
+            # Given a class's id, cloudpickle would overwrite the class of that id: one sent before
+            # an edit, or the user's own if the worker is a thread of theirs.
+            make, (*definition, _id, extra), *state = recipe
+            return make, (*definition, None, extra), *state
+        return recipe
 
 
 def pack(value: object, left_behind: tuple[type, ...] = ()) -> bytes:
