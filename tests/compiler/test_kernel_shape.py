@@ -5,6 +5,7 @@ import re
 import pytest
 
 import thiele
+from support import ROOT
 from thiele.compiler import kernel as kernel_module
 from thiele.native import cache
 from thiele.runner.job import Job
@@ -22,16 +23,21 @@ def time_loop(kernel):
     return kernel.source.text.partition("for t in range(")[2].partition("\n        for ")[0]
 
 
-@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("model", [*MODELS, "unit_linked"])
 def test_the_inner_loop_is_vectorised(lifelib_folder, model, monkeypatch):
+    if model in MODELS:
+        kernel = kernel_of(lifelib_folder, model, "npv,signature")
+    else:  # a large loop, with series kept between three passes
+        basis = thiele.load_basis(ROOT / f"assumptions/{model}.toml")
+        kernel = Job(ROOT / f"modelpoints/{model}.csv", basis).lines[model].program.kernel
     monkeypatch.setattr(cache, "cache_folder", lambda: None)  # cached code cannot be inspected
     names = {}
-    exec(kernel_of(lifelib_folder, model, "npv,signature").source.text, names)
+    exec(kernel.source.text, names)
     project = cache.compile_function(names["project"], kernel_module.PROJECT)
     blocks = re.split(r"\n(?=[\w.]+:)", project.inspect_llvm(project.signatures[0]))
-    # Only the loop over a step's policies may reorder a sum, so `reassoc` marks it.
+    # Only sums across policies may be reordered. With stores of state, they mark the inner loop.
     inner = [block for block in blocks if re.search(r"fadd reassoc [\w ]*<\d+ x double>", block)]
-    inner = [block for block in inner if "fmul" in block]
+    inner = [block for block in inner if "fmul" in block and "store <" in block]
     assert inner
     assert not any(re.search(r"fmul [a-z ]*double", block) for block in inner)
 
