@@ -60,7 +60,7 @@ def results(folder):
         table = parquet.read_table(file)
         found[file.name] = {
             (field.name, field.type): (
-                cells.to_numpy().tobytes() if field.type == "double" else cells.to_pylist()
+                cells.to_numpy().tobytes() if field.type == "double" else cells.cast("string")
             )
             for field, cells in zip(table.schema, table.columns, strict=True)
         }

@@ -276,7 +276,7 @@ def test_a_scheduler_that_is_not_there_is_bad_usage(tmp_path, monkeypatch):
         message = refusal(thiele.run, portfolio(1), BASIS, out=tmp_path / "out", scheduler=address)
     assert f"No Dask scheduler answers at {address}" in message
     assert not (tmp_path / "out").exists()
-    for wrong in ("", 8786):
+    for wrong in ("", 8786, "127.0.0.1", "127.0.0.1:port", "web://127.0.0.1:1"):
         assert "Give the address" in refusal(thiele.run, portfolio(1), BASIS, scheduler=wrong)
 
 

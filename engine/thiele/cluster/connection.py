@@ -152,6 +152,7 @@ class Cluster:
 def _connect(scheduler: Scheduler) -> Any:
     try:
         from distributed import Client
+        from distributed.comm import get_address_host
     except ImportError as error:
         raise ThieleError(
             "A scheduler needs Dask, which is not installed. Run: pip install 'thiele[dask]'"
@@ -166,6 +167,7 @@ def _connect(scheduler: Scheduler) -> Any:
     if not isinstance(address, str) or not address.strip():
         raise ThieleError(f"scheduler is {scheduler!r}. {remedy}, or a dask.distributed.Client.")
     try:
+        get_address_host(address)  # a Client that fails on the spelling hangs as it is cleared up
         return Client(scheduler, timeout=SECONDS_TO_CONNECT, set_as_default=False)
     except (OSError, ValueError, TypeError) as error:
         raise ThieleError(f"No Dask scheduler answers at {address}: {error}. {remedy}.") from error
