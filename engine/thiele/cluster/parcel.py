@@ -6,7 +6,6 @@ from functools import cache, cached_property
 from importlib import metadata
 from typing import Any
 
-import thiele
 from thiele.errors import ThieleError
 
 
@@ -15,9 +14,9 @@ def versions() -> str:
     """What a worker must have in common with the client, for the same code to give its bits."""
     from platform import python_version_tuple
 
-    others = [f"{name} {metadata.version(name)}" for name in ("numba", "numpy")]
+    packages = [f"{name} {metadata.version(name)}" for name in ("thiele", "numba", "numpy")]
     python = ".".join(python_version_tuple()[:2])
-    return ", ".join([f"thiele {thiele.__version__}", f"Python {python}", *others])
+    return ", ".join([*packages, f"Python {python}"])
 
 
 class Parcel:
