@@ -5,7 +5,7 @@ import pytest
 
 import thiele
 from product_cases import basis, points
-from support import ROOT, assert_agrees_with_plain_python, refusal
+from support import ROOT, assert_agrees_with_plain_python, refusal, textbook_sample
 from thiele.products.catalogue import BUILT_IN
 
 POINT = {"issue_age": 40, "term_years": 2, "premium": 100, "sum_assured": 1000}
@@ -66,6 +66,10 @@ def test_cover_for_life_needs_a_closed_table():
     assert policy(given=closed, term_years=None).steps == 3
 
 
+def test_cover_for_life_needs_mortality_by_age():
+    assert "mortality does not depend on age" in refusal(policy, term_years=None)
+
+
 def test_a_life_past_a_closed_table_is_refused():
     message = refusal(policy, given={"experience.mortality": LX}, issue_age=10)
     assert "age 10 is outside" in message
@@ -109,6 +113,30 @@ def test_expenses_inflate_from_the_start_of_the_run(inflation):
     assert sold.initial_profit() == pytest.approx(-55)
     assert path(sold.expenses, 2) == [11, 12.1]
     assert sold.claim_expenses(0) == pytest.approx((0.1 * 20 + 0.45 * 4) * 1.21)
+
+
+@pytest.mark.parametrize(
+    ("product", "claims"),
+    [
+        ("term", 0.1),
+        ("endowment", 1),
+        ("pure_endowment", 0.9),
+        ("critical_illness", 0.2 * 0.95),
+        ("universal_life", 1),
+        ("unit_linked", 1),
+    ],
+)
+def test_a_claim_for_nothing_bears_the_claim_expense(product, claims):
+    given = {"experience.claim_expense": 200}
+    given |= {"experience.illness": 0.2} if product == "critical_illness" else {}
+    empty = policy(product, given=given, term_years=1, premium=0, sum_assured=0)
+    assert empty.npv() == pytest.approx(-200 * claims)
+
+
+def test_an_empty_unit_fund_bears_the_claim_expense_at_maturity():
+    _, chosen = textbook_sample("unit-linked-minimum-death-benefit")
+    point = {"issue_age": 35, "term_years": 20, "premium": 0, "sum_assured": 150_000}
+    assert thiele.evaluate(point, chosen).npv() == pytest.approx(-7398.01, abs=0.005)
 
 
 def test_surrender_values():
@@ -281,3 +309,12 @@ def test_one_file_mixes_products():
     message = refusal(thiele.run, pl.DataFrame(rows), mixed, ["npv", "fund"])
     assert "stray" in message
     assert "'pension'" in message
+
+
+@pytest.mark.parametrize("product", ["endowment", "universal_life"])
+def test_a_policy_at_its_term_matured_before_the_run(product):
+    portfolio = points(product, 2).with_columns(term_years=5, duration_months=pl.Series([60, 24]))
+    both, other = (thiele.run(rows, basis(product, "annual")) for rows in (portfolio, portfolio[1]))
+    assert both.cashflows["in_force"][0] == portfolio["count"][1]
+    assert both.cashflows.equals(other.cashflows)
+    assert both.policies["npv"][0] == 0

@@ -88,8 +88,10 @@ def test_zeroised_reserves_leave_no_later_loss(product, step):
         flow = flows_of(thiele.run(point, costly))
         extra = flow("reserve") - (flow("fund") if product == "universal_life" else 0)
         assert flow("signature")[1:].min() > -1e-7
-        # No more than is needed: a step that starts with a reserve makes no profit.
-        assert_close(flow("signature")[1:][extra[:-1] > 1e-6], 0)
+        # No more than is needed: a step that starts with a reserve makes no profit. For a last
+        # survivor that holds of each state, and not of their mean: see test_states.py.
+        if point.row(0, named=True).get("lives") != "last_survivor":
+            assert_close(flow("signature")[1:][extra[:-1] > 1e-6], 0)
         held += extra[:-1].sum()
     assert held > 0
 

@@ -11,7 +11,7 @@ from thiele.language.views import Quantity
 from thiele.tables.table import Key
 
 Cell = tuple[Quantity, Any]
-_DEEPEST_CALL = 40
+_DEEPEST_CALL = 20  # formulas, each with room for several helpers on Python's stack
 
 
 class _TooDeep(BaseException):

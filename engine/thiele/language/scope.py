@@ -70,12 +70,16 @@ class Scope(ABC):
     def read(self, name: str, t: Any = None) -> Any:
         view = self.view
         if name in SPAN:
-            view = view._replace(valuation=False)
+            view = view.on_experience()
         return self.value(Quantity(view, name), t)
 
     def definition(self, name: str) -> Callable[..., Any]:
         """The function that gives a formula in this reading."""
         formula = self.formulas[name]
+        if self.view.state:
+            fixed = getattr(self.setup.product, self.view.state).fixed
+            if name in fixed:
+                return lambda *_: fixed[name]
         if self.view.restart and name in ("first_step", "steps"):
             given = getattr(declared(self.setup.product, Restart)[self.view.restart], name)
             if isinstance(given, str):

@@ -1,5 +1,6 @@
-"""Other readings of the same formulas: on the reserving basis, or over another span of time."""
+"""Other readings of the same formulas: on the reserving basis, in a state, or over another span."""
 
+from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
 from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
@@ -16,6 +17,10 @@ class View(NamedTuple):
 
     valuation: bool = False
     restart: str = ""
+    state: str = ""
+
+    def on_experience(self) -> "View":
+        return View(restart=self.restart)
 
 
 class Quantity(NamedTuple):
@@ -25,10 +30,10 @@ class Quantity(NamedTuple):
     name: str
 
     def on_experience(self) -> "Quantity":
-        return Quantity(self.view._replace(valuation=False), self.name)
+        return Quantity(self.view.on_experience(), self.name)
 
     def __str__(self) -> str:
-        prefixes = [self.view.restart, "valuation" if self.view.valuation else ""]
+        prefixes = [self.view.restart, "valuation" if self.view.valuation else "", self.view.state]
         return ".".join(part for part in [*prefixes, self.name] if part)
 
 
@@ -40,6 +45,24 @@ class Valuation:
             return self
         scope = product._scope
         return scope.enter(scope.view._replace(valuation=True)).product  # type: ignore[return-value]
+
+
+@dataclass(eq=False)
+class State(Declaration):
+    """The valuation basis with some formulas `fixed` at numbers, such as who is alive.
+
+    A state that fixes nothing is the valuation basis itself, from whichever state it is read.
+    """
+
+    _: KW_ONLY
+    fixed: Mapping[str, float]
+
+    def __get__(self, product: AnyProduct, owner: type) -> AnyProduct:
+        if product is None:
+            return self
+        scope = product._scope
+        view = scope.view._replace(valuation=True, state=self.name if self.fixed else "")
+        return scope.enter(view).product  # type: ignore[return-value]
 
 
 @dataclass(eq=False)

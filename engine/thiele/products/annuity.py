@@ -9,8 +9,6 @@ from thiele.language.outputs import Flow
 from thiele.products.parts.conventional import Conventional
 from thiele.products.parts.premiums import EVERY_STEP
 
-_NEGLIGIBLE = 1e-200  # a smaller probability could overflow when divided by
-
 
 def _years(doc: str) -> Column:
     return Column(doc, minimum=0, maximum=130, whole=True, default=0, blank=0)
@@ -78,6 +76,10 @@ class Annuity(Conventional):
         """Whether there is a reversion."""
         return self.has_second_life()
 
+    def has_states(self) -> bool:
+        """Whether there is a reversion or a guarantee."""
+        return bool(self.has_second_life() or self.guarantee_years > 0)
+
     def lifetime_months(self) -> float:
         """Months from issue until nobody is left to pay, and the guarantee has run out."""
         return max(super().lifetime_months(), self.guarantee_end() * 12)
@@ -94,35 +96,13 @@ class Annuity(Conventional):
         """Whether a policy in force in step t is due its payments whoever is alive."""
         return self.guarantee_end() > 0 and self.policy_year(t) <= self.guarantee_end()
 
-    def first_alive(self, t: int) -> float:
-        """Probability that the annuitant is alive at time t, having outlived the deferment."""
-        if t == 0:
-            return self.starts_alive("first")
-        if self.is_deferred(t - 1):
-            return self.first_alive(t - 1)
-        return self.first_alive(t - 1) * (1 - self.first_death_rate(t - 1))
-
-    def widowed(self, t: int) -> float:
-        """Probability that only the second life is alive at time t."""
-        return (1 - self.first_alive(t)) * self.second_alive(t) if self.has_second_life() else 0.0
-
-    def payable(self, t: int) -> float:
-        """Probability that anybody may still be paid from time t."""
-        return 1.0 if self.is_certain(t) else self.first_alive(t) + self.widowed(t)
-
-    def share_earned(self, t: int) -> float:
-        """Expected share of a full payment at time t, apart from the guarantee."""
-        return float(self.first_alive(t) + self.reversion * self.widowed(t))
-
-    def per_policy_in_force(self, t: int) -> float:
-        """Turns a probability into one for a policy in force at time t."""
-        return 1 / self.payable(t) if self.payable(t) > _NEGLIGIBLE else 0.0
+    def first_survives(self, t: int) -> float:
+        """Probability that the annuitant is alive after step t, having outlived the deferment."""
+        return self.first_alive(t) * (1.0 if self.is_deferred(t) else 1 - self.first_death_rate(t))
 
     def death_rate(self, t: int) -> float:
         """Probability that deaths end the contract in step t."""
-        if self.is_deferred(t):
-            return self.first_death_rate(t)
-        return max(0.0, 1 - self.payable(t + 1) * self.per_policy_in_force(t))
+        return self.first_death_rate(t) if self.is_deferred(t) else self.last_death_rate(t)
 
     def lapse_rate(self, t: int) -> float:
         """An annuity can be given up only during the deferment."""
@@ -133,6 +113,10 @@ class Annuity(Conventional):
         if not self.is_deferred(t):
             return 0.0
         return float(self.sum_assured + self.premium_refund(t) * self.premiums_paid(t))
+
+    def has_death_benefit(self, t: int) -> bool:
+        """A refund of premiums is a benefit even if none has been paid."""
+        return self.premium_refund(t) > 0 and self.is_deferred(t)
 
     def annuities_a_year(self) -> float:
         """Instalments into which a year's annuity is split."""
@@ -158,8 +142,9 @@ class Annuity(Conventional):
         """Expected share of a full payment in step t that a policy in force at its start gets."""
         if self.is_certain(t):
             return 1.0
-        earned = self.share_earned(t + 1) if self.in_arrears() else self.share_earned(t)
-        return earned * self.per_policy_in_force(t)
+        first = self.first_survives(t) if self.in_arrears() else self.first_alive(t)
+        second = self.second_survives(t) if self.in_arrears() else self.second_alive(t)
+        return float(first + self.reversion * (1 - first) * second) * self.per_policy_in_force(t)
 
     def annuity_payments(self, t: int) -> float:
         """Expected annuity payments in step t."""

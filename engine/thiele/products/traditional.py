@@ -39,6 +39,10 @@ class TermAssurance(Conventional):
         """Paid at the end of step t on a death in it."""
         return self.cover(t)
 
+    def has_death_benefit(self, t: int) -> bool:
+        """Every death is a claim, whatever it pays."""
+        return True
+
     def illness_benefit(self, t: int) -> float:
         """Paid at the end of step t on a critical illness in it."""
         return self.cover(t)
@@ -132,6 +136,10 @@ class WholeLife(TermAssurance):
 class Endowment(FixedTerm):
     """Pays the sum assured on death within the term, or on survival to its end."""
 
+    def has_maturity_benefit(self) -> bool:
+        """Reaching the term is a claim, whatever it pays."""
+        return True
+
     def maturity_benefit(self, t: int) -> float:
         """Paid to a survivor if the term ends at time t."""
         return float(self.sum_assured)
@@ -146,6 +154,10 @@ class PureEndowment(Endowment):
         default=0,
         section="terms",
     )
+
+    def has_death_benefit(self, t: int) -> bool:
+        """A death is a claim only if premiums are returned."""
+        return self.premium_refund(t) > 0
 
     def cover(self, t: int) -> float:
         """The premiums that would be returned at the end of step t."""
@@ -162,6 +174,10 @@ class CriticalIllness(TermAssurance):
     def death_benefit(self, t: int) -> float:
         """Death ends the contract without a payment."""
         return 0.0
+
+    def has_death_benefit(self, t: int) -> bool:
+        """A death is not a claim."""
+        return False
 
     def sum_at_risk(self, t: int) -> float:
         """What a claim in step t costs."""

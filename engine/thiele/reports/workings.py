@@ -13,7 +13,7 @@ from thiele.language.inputs import Assumption, Choice
 from thiele.language.outputs import Balance, Flow, Measure, Output
 from thiele.language.product import declared
 from thiele.language.scope import SPAN, Setup
-from thiele.language.views import Quantity, Restart, View
+from thiele.language.views import Quantity, Restart, State, View
 from thiele.reports.yields import find_yield
 from thiele.tables.table import Key, describe_keys
 from thiele.text import Block, Displayed, Grid, Heading, Paragraph, Source, exact
@@ -102,19 +102,21 @@ class RecordingEvaluator(Evaluator):
     def quantity(self, name: str) -> Quantity:
         """From a name such as `reserve`, `valuation.reserve` or `at_issue.net_premium`."""
         *prefixes, last = name.strip().split(".")
-        restarts, view = declared(self.setup.product, Restart), View()
+        views, view = ["valuation"], View()
+        views += [*declared(self.setup.product, Restart), *declared(self.setup.product, State)]
         for prefix in prefixes:
-            if prefix != "valuation" and prefix not in restarts:
-                hint = suggest(prefix, ["valuation", *restarts])
-                raise ThieleError(f"{name!r} cannot start with {prefix!r}. {hint}")
-            view = View(True, view.restart) if prefix == "valuation" else View(view[0], prefix)
+            if prefix not in views:
+                raise ThieleError(
+                    f"{name!r} cannot start with {prefix!r}. {suggest(prefix, views)}"
+                )
+            view = getattr(self.enter(view).product, prefix)._scope.view
         if last not in self.formulas:
             product = self.setup.product
             hint = suggest(last, self.formulas)
             if last in declared(product, Assumption) or last in self.setup.columns:
                 hint = "It is an input: explain a formula that reads it."
             raise ThieleError(f"{product.__name__} has no formula {last!r}. {hint}")
-        return Quantity(View(False, view.restart) if last in SPAN else view, last)
+        return Quantity(view.on_experience() if last in SPAN else view, last)
 
     def summary(self, name: str) -> str:
         """The first paragraph of a formula's docstring, on one line."""

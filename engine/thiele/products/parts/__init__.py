@@ -1,5 +1,5 @@
 """What the products share. Each part builds on the one before:
 
-lives, decrements, premiums, expenses, benefits, reinsurance, reserves, insurance (profit, tax and
-capital); and then either conventional (no fund) or funds.
+lives, states, decrements, premiums, expenses, benefits, reinsurance, reserves, insurance (profit,
+tax and capital); and then either conventional (no fund) or funds.
 """

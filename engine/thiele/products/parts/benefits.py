@@ -73,10 +73,19 @@ class Benefits(Expenses):
         insured = self.death_claims(t) + self.illness_claims(t) + self.paid_in_arrears(t)
         return insured + self.surrender_claims(t) + self.maturity_claims(t)
 
+    def has_death_benefit(self, t: int) -> bool:
+        """Whether a death in step t is a claim even if its benefit comes to nothing."""
+        return False
+
+    def has_maturity_benefit(self) -> bool:
+        """Whether reaching the term is a claim even if its benefit comes to nothing."""
+        return False
+
     def claims_paid(self, t: int) -> float:
-        """Expected number of death, illness and maturity claims in step t that pay something."""
-        deaths = self.dying(t) * (self.death_benefit(t) > 0)
-        maturities = self.maturing(t) * (self.maturity_benefit(t + 1) > 0)
+        """Expected number of death, illness and maturity claims in step t."""
+        on_death = self.has_death_benefit(t) or self.death_benefit(t) > 0
+        on_maturity = self.has_maturity_benefit() or self.maturity_benefit(t + 1) > 0
+        deaths, maturities = self.dying(t) * on_death, self.maturing(t) * on_maturity
         return deaths + self.falling_ill(t) + maturities
 
     def claim_expenses(self, t: int) -> float:

@@ -31,21 +31,25 @@ class Conventional(Insurance):
             return self.surrender_factor(t) * self.premiums_paid(t)
         if self.surrender_basis == "sum_assured":
             return float(self.surrender_factor(t) * self.sum_assured)
-        return self.surrender_factor(t) * max(0.0, self.valuation.net_premium_reserve(t + 1))
+        return self.surrender_factor(t) * self.valued_at_end("surrender_reserve", t)
+
+    def surrender_reserve(self, t: int) -> float:
+        """The net premium reserve as a basis for surrender values, which are never negative."""
+        return max(0.0, self.net_premium_reserve(t))
 
     def benefit_value(self, t: int) -> float:
         """Expected present value at time t of the benefits, if no policy lapses."""
         if t == self.steps:
             return self.maturity_benefit(t)
         claims = self.death_claims(t) + self.illness_claims(t) + self.paid_in_arrears(t)
-        later = claims + self.surviving(t) * self.benefit_value(t + 1)
+        later = claims + self.surviving(t) * self.next_value("benefit_value", t)
         return self.paid_in_advance(t) + later * self.interest_discount(t)
 
     def premium_annuity(self, t: int) -> float:
         """Expected present value at time t of premiums of 1 a year, if no policy lapses."""
         if t == self.steps:
             return 0.0
-        later = self.surviving(t) * self.premium_annuity(t + 1)
+        later = self.surviving(t) * self.next_value("premium_annuity", t)
         return self.premium_due(t) + later * self.interest_discount(t)
 
     def issue_step(self) -> int:
@@ -60,7 +64,8 @@ class Conventional(Insurance):
         """A year's net premium, as fixed at issue; nothing for a policy that is paid up."""
         if self.premium == 0:
             return 0.0
-        return self.level_premium() if self.is_new_business() else self.at_issue.level_premium()
+        sold = self.all_alive if self.in_one_state() else self
+        return sold.level_premium() if self.is_new_business() else sold.at_issue.level_premium()
 
     def net_premium_reserve(self, t: int) -> float:
         """Expected present value of future benefits less net premiums."""

@@ -4,10 +4,10 @@ from thiele.errors import InvalidPolicy
 from thiele.language.formula import rule
 from thiele.language.inputs import Assumption, Choice
 from thiele.language.outputs import Balance, Flow
-from thiele.products.parts.lives import Lives
+from thiele.products.parts.states import States
 
 
-class Decrements(Lives):
+class Decrements(States):
     """A `_rate` acts alone. `dying`, `lapsing` and the like are shares of the policies in force
     at the start of the step, and add up to 1.
     """
@@ -39,9 +39,7 @@ class Decrements(Lives):
             return self.first_death_rate(t)
         if not self.outlasts_first_death():
             return 1 - (1 - self.first_death_rate(t)) * (1 - self.second_death_rate(t))
-        if self.either_alive(t) == 0:
-            return 1.0
-        return 1 - self.either_alive(t + 1) / self.either_alive(t)
+        return self.last_death_rate(t)
 
     def yearly_illness(self, t: int) -> float:
         """Probability of a critical illness over the policy year."""
@@ -113,7 +111,7 @@ class Decrements(Lives):
     def in_force(self, t: int) -> float:
         """Probability that the policy is in force at time t, before any maturity."""
         if t == 0:
-            return 1.0
+            return 1.0 if self.steps > 0 else 0.0  # with no steps, it matured just before the run
         return self.in_force(t - 1) * self.persistency(t - 1)
 
     @rule

@@ -115,6 +115,14 @@ class FundPolicy(Insurance):
             return 1.0
         return max(0.0, min(1.0, super().lapse_rate(t) * self.lapse_multiplier(t)))
 
+    def has_death_benefit(self, t: int) -> bool:
+        """Every death is a claim, whatever it pays."""
+        return True
+
+    def has_maturity_benefit(self) -> bool:
+        """Reaching the term is a claim, whatever it pays."""
+        return True
+
     def death_strain(self, t: int) -> float:
         """Expected death benefits beyond the fund, at the end of step t."""
         return self.dying(t) * self.sum_at_risk(t)

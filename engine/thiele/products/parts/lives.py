@@ -155,7 +155,13 @@ class Lives(ProfitTest):
     def term_months(self) -> float:
         """Months from issue to the end of the term, or of the mortality tables if sooner."""
         lifetime = max(self.lifetime_months(), self.valuation.lifetime_months())
-        return float(min(12 * self.term_years, lifetime))
+        months = float(min(12 * self.term_years, lifetime))
+        if months == math.inf:
+            raise InvalidPolicy(
+                "cover is for life, and mortality does not depend on age, so there is no last age "
+                "at which to stop. Give a mortality table or law by age, or give term_years."
+            )
+        return months
 
     def first_mortality(self, t: int) -> float:
         """The first life's probability of death over the policy year, with its loadings."""
@@ -172,26 +178,6 @@ class Lives(ProfitTest):
     def second_death_rate(self, t: int) -> float:
         """Probability that the second life, if alive at time t, dies in the step."""
         return self.per_step(self.second_mortality(t), t)
-
-    def starts_alive(self, life: str) -> float:
-        """Every life is alive at issue, to which a net premium looks back."""
-        return 1.0 if self.alive in ("all", life) or self.opening_month == 0 else 0.0
-
-    def first_alive(self, t: int) -> float:
-        """Probability that the first life is alive at time t."""
-        if t == 0:
-            return self.starts_alive("first")
-        return self.first_alive(t - 1) * (1 - self.first_death_rate(t - 1))
-
-    def second_alive(self, t: int) -> float:
-        """Probability that the second life is alive at time t."""
-        if t == 0:
-            return self.starts_alive("second")
-        return self.second_alive(t - 1) * (1 - self.second_death_rate(t - 1))
-
-    def either_alive(self, t: int) -> float:
-        """Probability that at least one of the two lives is alive at time t."""
-        return self.first_alive(t) + (1 - self.first_alive(t)) * self.second_alive(t)
 
     def can_be_in_force(self) -> bool:
         """Whether the contract can still be running after the deaths that `alive` reports."""

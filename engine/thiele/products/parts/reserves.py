@@ -60,19 +60,21 @@ class Reserves(Reinsurance):
         carried = self.continuing(t) * self.account_reserve(t + 1)
         return self.net_cash_flow(t) + self.account_reserve(t) * self.growth(t) - carried
 
+    def needed_for(self, next_reserve: float, t: int) -> float:
+        """The reserve at time t with which step t breaks even."""
+        return (self.persistency(t) * next_reserve - self.surplus(t)) * self.interest_discount(t)
+
     def gross_premium_reserve(self, t: int) -> float:
         """Expected present value of future outgo less income."""
         if t == self.steps:
             return 0.0
-        needed = self.persistency(t) * self.gross_premium_reserve(t + 1) - self.surplus(t)
-        return needed * self.interest_discount(t)
+        return self.needed_for(self.next_value("gross_premium_reserve", t), t)
 
     def zeroised_reserve(self, t: int) -> float:
         """Smallest reserve that leaves no later step with a loss."""
         if t == self.steps:
             return 0.0
-        needed = self.persistency(t) * self.zeroised_reserve(t + 1) - self.surplus(t)
-        return max(0.0, needed * self.interest_discount(t))
+        return max(0.0, self.needed_for(self.next_value("zeroised_reserve", t), t))
 
     def interest_discount(self, t: int) -> float:
         """Value at the start of step t of 1 at its end, at the rate earned."""
@@ -83,6 +85,10 @@ class Reserves(Reinsurance):
         if self.method == "zeroised":
             return self.zeroised_reserve(t)
         return self.gross_premium_reserve(t)
+
+    def value_held(self, t: int) -> float:
+        """The policy value, or nothing if it is negative and the basis does not allow that."""
+        return self.policy_value(t) if self.allow_negative else max(0.0, self.policy_value(t))
 
     def value_at_maturity(self, t: int) -> float:
         """The insurer's own part of the maturity benefit, which is the reserve at the term."""
@@ -96,5 +102,4 @@ class Reserves(Reinsurance):
             return self.account_reserve(t)
         if t == self.steps:
             return self.account_reserve(t) + self.value_at_maturity(t)
-        value = self.valuation.policy_value(t)
-        return self.account_reserve(t) + (value if self.allow_negative else max(0.0, value))
+        return self.account_reserve(t) + self.valued_at_start("value_held", t)
