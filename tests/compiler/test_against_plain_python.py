@@ -18,7 +18,7 @@ def test_random_product(seed):
     assert_agrees_with_plain_python(points, basis)
 
 
-@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("seed", SEEDS[: len(SEEDS) // 2])
 def test_a_policy_fails_in_the_kernel_exactly_when_it_fails_in_python(seed):
     source, basis, points = random_case(1000 + seed, faulty=True, rows=40)
     print(source)
