@@ -80,7 +80,7 @@ def draw(results: list[dict[str, Any]], rows: int, path: Path) -> None:
         )
         axes.bar_label(bars, [f"{result['ratio']:,.1f}x" for result in own], padding=3)
         axes.set(title=model, xlabel=f"Seconds for {rows:,} policies")
-        axes.margins(x=0.2)
+        axes.margins(x=0.3)
     figure.savefig(path, dpi=110)
 
 

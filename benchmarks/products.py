@@ -12,9 +12,8 @@ import tempfile
 from pathlib import Path
 
 import thiele
-from thiele.language.product import outputs_of
 from thiele.products.catalogue import BUILT_IN
-from timing import best_times, measure_command
+from timing import measure_command
 
 ROOT = Path(__file__).parents[1]
 
@@ -29,22 +28,15 @@ def cold_seconds(product: str) -> float:
 def measure(product: str, rows: int) -> None:
     basis = thiele.load_basis(ROOT / f"assumptions/{product}.toml")
     points = thiele.generate(basis, rows, seed=1)
-    outputs = outputs_of(basis.setups[product].product)
-    no_irr = [name for name in outputs if not name.startswith("irr")]
-    contenders = {
-        "every output": lambda: thiele.run(points, basis),
-        "without irr": lambda: thiele.run(points, basis, no_irr),
-        "npv and signature": lambda: thiele.run(points, basis, ["npv", "signature"]),
-    }
-    months = contenders["every output"]().policy_months
-    speeds = [months / seconds / 1e6 for seconds in best_times(contenders, repeats=3).values()]
-    figures = "".join(f"{speed:>19,.0f}" for speed in speeds)
-    print(f"{product:17}{figures}{cold_seconds(product):>9.1f}", flush=True)
+    thiele.run(points[:1], basis)  # compiles
+    results = [thiele.run(points, basis) for _ in range(2)]
+    speed = results[0].policy_months / min(sum(each.timings.values()) for each in results) / 1e6
+    print(f"{product:17}{speed:>8,.0f}{cold_seconds(product):>9.1f}", flush=True)
 
 
 if __name__ == "__main__":
     size = int(sys.argv[1]) if len(sys.argv) > 1 else 1_000_000
     print(f"Million policy-months a second, for {size:,} policies")
-    print(f"{'':17}{'every output':>19}{'without irr':>19}{'npv and signature':>19}{'cold, s':>9}")
+    print(f"{'':17}{'speed':>8}{'cold, s':>9}")
     for name in sys.argv[2:] or BUILT_IN:
         measure(name, size)
