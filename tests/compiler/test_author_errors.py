@@ -11,6 +11,7 @@ from support import refusal
 HEAD = """\
 import math
 from thiele import Assumption, Balance, Column, Flow, Measure, Product, Restart
+from thiele.language.views import Rebase
 class Mine(Product):
     x = Column()
     plan = Column(choices=("gold", "silver"))
@@ -18,6 +19,7 @@ class Mine(Product):
     outputs = {"a": Flow("a")}
     def term_months(self): return 60
     def b(self, t): return self.x * t
+    def first(self): return self.b(1)
 """
 CASES = {
     "circle": ("def a(self, t):\n return self.c(t)  # here\ndef c(self, t): return self.a(t)  # here", "is a circle"),
@@ -41,6 +43,13 @@ CASES = {
     "assignment": ("def a(self, t):\n self.y = t  # here", "cannot assign"),
     "no return": ("def a(self, t):  # here\n self.b(t)", "None"),
     "step not named t": ("def a(self, t): return self.c(t)  # here\ndef c(self, k): return self.c(k - 1) if k else 0  # here", "name(self, t)"),
+    "rebased with a t": ("r = Rebase(columns={})\ndef a(self, t):\n return self.r(t).b(0)  # here", "only formulas without"),
+    "rebased total": ("r = Rebase(columns={})\ndef a(self, t):\n return self.r(t).total(lambda k: k)  # here", "through a Rebase"),
+    "rebased twice": ("r = Rebase(columns={})\ndef c(self): return self.a(1)\ndef a(self, t):\n return self.r(t).c()  # here", "r is read within r"),
+    "rebased circle": ("r = Rebase(columns={'x': 'a'})\ndef a(self, t):\n return self.r(t - 1).first() if t else 1  # here", "depend on what is read"),
+    "rebased column": ("r = Rebase(columns={'plam': 'b'})\ndef a(self, t):\n return self.r(t).first()  # here", "Did you mean 'plan'"),
+    "rebased formula": ("r = Rebase(columns={'x': 'first'})\ndef a(self, t):\n return self.r(t).first()  # here", "a formula of t"),
+    "rebased clock": ("r = Rebase(columns={'duration_months': 'b'})\ndef a(self, t):\n return self.r(t).first()  # here", "moves the clock"),
 }  # fmt: skip
 
 

@@ -42,7 +42,7 @@ _PROJECT = [
 @dataclass(frozen=True)
 class Source:
     text: str
-    inputs: list[Node]  # the rows of `input_rows`: columns, and results of Restarts
+    inputs: list[Node]  # the rows of `input_rows`: columns, and what Restarts and Rebases give
     settings: list[Node]  # the entries of `setting_values`
     scratch_size: int
     history_size: int
@@ -59,7 +59,7 @@ class _Generator:
         # A constant distance between kept series lets LLVM see that they do not overlap.
         self.series_size = (most_steps + 1) * LANES
         self.nodes = model.nodes()
-        self.inputs = [node for node in self.nodes if node.op in ("column", "restart")]
+        self.inputs = [node for node in self.nodes if node.op in ("column", "restart", "series")]
         self.settings: dict[Node, int] = {}
         self.series: dict[object, int] = {}
         self.function = Function(self.settings)

@@ -32,6 +32,7 @@ _SOURCES: dict[str, tuple[Pace, bool, bool]] = {
     "steps": (Pace.FIXED, True, False),
     "column": (Pace.FIXED, True, False),
     "restart": (Pace.FIXED, True, True),
+    "series": (Pace.FIXED, True, True),  # where a policy's results of a Rebase start
     "total": (Pace.FIXED, True, True),
     "lowest": (Pace.FIXED, True, True),
     "yield": (Pace.FIXED, True, True),

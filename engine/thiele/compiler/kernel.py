@@ -1,5 +1,6 @@
 """A compiled Model, and one call of it on a chunk of policies."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cache, lru_cache
 from pathlib import Path
@@ -24,8 +25,8 @@ from thiele.tables.table import Floats
 _RECENT_KERNELS = 256
 _ROW, _ROWS = types.float64[::1], types.float64[:, ::1]
 _SHARED = (_ROWS, _ROW, _ROW, _ROW)
-SPAN = (*_SHARED, _ROWS)
-PROJECT = (
+_SPAN_TYPES = (*_SHARED, _ROWS)
+_PROJECT_TYPES = (
     *_SHARED, types.int32[:, ::1], types.uint32[::1], types.int64[::1], _ROW, types.int64,
     _ROWS, types.float64[:, :, ::1], types.int64, _ROWS, types.int64[::1],
 )  # fmt: skip
@@ -43,6 +44,21 @@ class Projection:
     paths: Floats  # [path, row]: each policy has steps + 1 rows, of which the last is not filled
 
 
+def joined(parts: Iterable[Projection]) -> Projection:
+    """The projections of consecutive slices of a chunk, as one."""
+    by_policy, totals = [], np.zeros((0, 0, 0))
+    for part in parts:
+        shape = tuple(map(max, totals.shape, part.totals.shape))
+        if shape != totals.shape:
+            check_cashflow_size(shape)
+            totals = np.pad(totals, [(0, more) for more in np.subtract(shape, totals.shape)])
+        totals[: part.totals.shape[0], : part.totals.shape[1]] += part.totals
+        faults = np.zeros(len(part.steps)) if part.faults is None else part.faults
+        by_policy.append((faults, part.steps, part.first_step, part.measures, part.paths))
+    faults, steps, first_step, measures, paths = map(np.hstack, zip(*by_policy, strict=True))
+    return Projection(faults if faults.any() else None, steps, first_step, measures, totals, paths)
+
+
 class Kernel:
     def __init__(self, model: Model, steps_per_year: int) -> None:
         optimise(model)
@@ -54,6 +70,10 @@ class Kernel:
     def functions(self) -> tuple[Any, Any]:
         """Not kept here: a Kernel is sent to other machines, which each compile their own."""
         return _compiled(self.source.text)
+
+    def inputs(self, kind: str) -> list[Any]:
+        """What it must be given for each policy: each "column", "restart" or "series"."""
+        return [node.value for node in self.source.inputs if node.op == kind]
 
     def prepare(self) -> None:
         """Compile now, and not in whichever thread comes first."""
@@ -113,7 +133,8 @@ class Kernel:
 @lru_cache(_RECENT_KERNELS)
 def _compiled(source: str) -> tuple[Any, Any]:
     module = load_module(source, _intrinsics_source())
-    return compile_function(module.span, SPAN), compile_function(module.project, PROJECT)
+    span = compile_function(module.span, _SPAN_TYPES)
+    return span, compile_function(module.project, _PROJECT_TYPES)
 
 
 def check_cashflow_size(shape: tuple[int, ...]) -> None:

@@ -3,13 +3,13 @@
 from thiele.compiler.graph import REDUCTIONS, Graph, Node, Pace, reachable, split_offset
 from thiele.compiler.model import Carry, Model
 from thiele.compiler.recursion import Direction, Recursion, find_recursions, same_on_every_basis
-from thiele.compiler.tracer import Trace
+from thiele.compiler.trace import Trace
 from thiele.errors import FormulaError
 from thiele.language.evaluator import no_starting_value
 from thiele.language.scope import SPAN
 from thiele.language.views import Quantity, View
 
-_NO_START = "no starting value"
+_NO_START, _OUTSIDE = "no starting value", "outside the projection"
 _LONGEST_LAG = 120
 _DEEPEST_NESTING = 200
 
@@ -51,6 +51,14 @@ class Lowering:
             self._check_start(self._recursions[quantity])
         return node
 
+    def add_measure(self, traced: Node) -> None:
+        self.model.measures.append(self.lower(traced))
+
+    def add_path(self, traced: Node) -> None:
+        """No step starts at the end of the span, so the value there is a measure."""
+        self.model.paths.append(self.lower(traced, self.step))
+        self.model.measures.append(self.lower(traced, self.steps))
+
     def at(self, base: Node | None, offset: float) -> Node:
         return self.graph.make("add", base, offset) if base else self.graph.const(offset)
 
@@ -61,12 +69,11 @@ class Lowering:
         for rule in self.trace.rules if not self.restart else []:
             steps = self.graph.node("obeying", steps, self._value(rule))
         self.model.span = [steps, first, phase]
-        if self._unfinished or any(
-            node.op in REDUCTIONS for node in reachable(self.model.span, lambda node: node.args)
-        ):
+        used = {node.op for node in reachable(self.model.span, lambda node: node.args)}
+        if self._unfinished or used & {*REDUCTIONS, "series"}:
             raise FormulaError(
                 "term_months and rules are worked out before the projection, so they cannot read "
-                "a total or a recursion. Raise InvalidPolicy from the formula concerned."
+                "a total, a recursion or a Rebase. Raise InvalidPolicy from the formula concerned."
             )
         given = self.graph.node("first_step"), self.steps, self.graph.node("phase")
         self._span = dict(zip(SPAN, given, strict=True))
@@ -100,6 +107,8 @@ class Lowering:
             return self._value(traced.value, next(iter(args), None), self.trace.places[traced])
         if op == "look_up":
             return self._look_up(traced.value[0], traced.value[1], args)
+        if op == "rebased":
+            return self._from_series(graph.node("series", value=traced.value), args[0])
         return graph.remake(traced, args)
 
     def _value(self, quantity: Quantity, time: Node | None = None, place: str = "") -> Node:
@@ -171,15 +180,18 @@ class Lowering:
             return node
         if starts or (ends and (after or offset)):
             return self._inline(quantity, time)
-        result = self.graph.fail("outside the projection")
+        result = self.graph.fail(_OUTSIDE)
         for edge in (self.graph.const(-1), self.steps):
             if (there := make("eq", time, edge)) is not self.graph.false:
                 result = make("select", there, self._value(quantity, edge), result)
         then = make("select", make("eq", self.step, time), self._value(quantity, self.step), 0)
-        inside = make("and", make("le", 0, time), make("lt", time, self.steps))
-        if not time.whole:
-            inside = make("and", inside, make("eq", make("floor", time), time))
-        return make("select", inside, self.graph.node("total", then), result)
+        return make("select", self._is_step(time, "lt"), self.graph.node("total", then), result)
+
+    def _is_step(self, time: Node, below: str) -> Node:
+        """Whether a time is whole, not negative, and "lt" or "le" the number of steps."""
+        make = self.graph.make
+        inside = make("and", make("le", 0, time), make(below, time, self.steps))
+        return inside if time.whole else make("and", inside, make("eq", make("floor", time), time))
 
     def _check_start(self, recursion: Recursion) -> None:
         if recursion in self._checked:
@@ -191,6 +203,14 @@ class Lowering:
         if all(start.op == "fail" and start.value == _NO_START for start in starts):
             quantity = recursion.members[-1]
             raise FormulaError(no_starting_value(quantity, self.trace.places[quantity]))
+
+    def _from_series(self, start: Node, time: Node) -> Node:
+        """A policy's values for the times 0 to `steps` lie among the tables, from `start` on."""
+        make = self.graph.make
+        cell = self.graph.node("cell", start, make("clamp", time, self.steps))
+        # Tied to its policy, so that nothing is folded with it as with a table of the basis.
+        cell = make("taint", cell, start)
+        return make("select", self._is_step(time, "le"), cell, self.graph.fail(_OUTSIDE))
 
     def _look_up(self, table: str, kinds: tuple[str, ...], keys: list[Node]) -> Node:
         """Tables have a border of NaN, so a key outside one needs no test of its own."""

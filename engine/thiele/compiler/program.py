@@ -7,17 +7,17 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 
-import numpy as np
-
 from thiele import locks
-from thiele.compiler.binding import Arguments, Binder
+from thiele.compiler.binding import Binder
 from thiele.compiler.graph import Node, reachable
-from thiele.compiler.kernel import Kernel, Projection
+from thiele.compiler.kernel import Projection
 from thiele.compiler.lowering import Lowering
-from thiele.compiler.tracer import Trace, Tracer
-from thiele.errors import FormulaError
+from thiele.compiler.nesting import Nest, project_nested
+from thiele.compiler.stage import Stage
+from thiele.compiler.trace import Trace
+from thiele.compiler.tracer import Tracer
 from thiele.language.outputs import Balance, Flow, Measure, Output
-from thiele.language.scope import SPAN, Setup
+from thiele.language.scope import Setup
 from thiele.language.views import Quantity, View
 from thiele.native.blocks import Ints
 from thiele.tables.table import Floats
@@ -48,8 +48,7 @@ class Roots:
 def trace_product(setup: Setup, present: frozenset[str], request: Request) -> tuple[Trace, Roots]:
     tracer = Tracer(setup, present)
     make = tracer.graph.make
-    for name in SPAN:
-        tracer.require(name, timed=False, wanted_by="the projection")
+    tracer.require_span()
     for name, formula in tracer.formulas.items():
         if formula.is_rule and tracer.require(name, timed=False, wanted_by="a rule").op == "read":
             tracer.trace.rules.append(Quantity(View(), name))
@@ -86,7 +85,7 @@ def compile_product(setup: Setup, present: frozenset[str], request: Request) -> 
     """Formulas are traced on every call, so no edit is missed. The later stages are remembered."""
     with _deep_recursion():
         trace, roots = trace_product(setup, present, request)
-        identity = repr([list(trace.graph.nodes), trace.formulas, roots, setup.steps_per_year])
+        identity = repr([list(trace.graph.nodes), trace.bodies(), roots, setup.steps_per_year])
         program = _programs.pop(identity, None) or Program(trace, roots, setup.steps_per_year)
         _programs[identity] = program
         if len(_programs) > _RECENT_PROGRAMS:
@@ -107,26 +106,28 @@ def _deep_recursion() -> Iterator[None]:
 
 
 class Program:
-    """The kernel of a product, and that of each Restart which it reads."""
+    """The kernel of a product, and those of each Restart and Rebase which it reads."""
 
     def __init__(self, trace: Trace, roots: Roots, steps_per_year: int) -> None:
-        self.trace, self.steps_per_year = trace, steps_per_year
+        self.trace = trace
         self.measures, self.totals = list(roots.measures), list(roots.totals)
         self.paths = list(roots.paths)
         self.nullable = {name for name, node in roots.measures.items() if self._nullable(node)}
-        self.kernel = Kernel(self._lower(roots).model, steps_per_year)
-        self.restarts: dict[Quantity, Kernel] = {}
-        self._compile_restarts(self.kernel, [])
-        kernels = [self.kernel, *self.restarts.values()]
-        inputs = [node for kernel in kernels for node in kernel.source.inputs]
-        self.columns: list[str] = list({node.value: 0 for node in inputs if node.op == "column"})
+        self.stage = Stage(self._lower(roots), steps_per_year)
+        self.kernel = self.stage.kernel
+        rebases = dict.fromkeys(name for name, _ in self.kernel.inputs("series"))
+        self.nests = [Nest(trace, name, self.kernel, steps_per_year) for name in rebases]
+        stages = [self.stage, *(stage for nest in self.nests for stage in (nest.outer, nest.inner))]
+        self.kernels = [kernel for stage in stages for kernel in stage.kernels()]
+        read = dict.fromkeys(name for kernel in self.kernels for name in kernel.inputs("column"))
+        supplied = {name for nest in self.nests for name in nest.opening}
+        self.columns: list[str] = [name for name in read if name not in supplied]
 
     @cached_property
     def formulas_hash(self) -> str:
         """Changes with any formula that the results depend on, and not with where its file is."""
         nodes = [(key[0], *key[2:]) if key[0] == "fail" else key for key in self.trace.graph.nodes]
-        bodies = {str(name): body.id for name, body in self.trace.formulas.items()}
-        return hashlib.sha256(repr([nodes, bodies]).encode()).hexdigest()
+        return hashlib.sha256(repr([nodes, self.trace.bodies()]).encode()).hexdigest()
 
     def _nullable(self, node: Node) -> bool:
         def branches(node: Node) -> Sequence[Node]:
@@ -139,13 +140,13 @@ class Program:
     def _lower(self, roots: Roots) -> Lowering:
         lowering = Lowering(self.trace)
         model, graph, step = lowering.model, lowering.graph, lowering.step
-        model.measures = [lowering.lower(node) for node in roots.measures.values()]
+        for node in roots.measures.values():
+            lowering.add_measure(node)
         for opening, series, lead in roots.totals.values():
             model.openings.append(lowering.lower(opening, graph.const(0)))
             model.totals.append(lowering.lower(series, lowering.at(step, lead)))
         for node in roots.paths.values():
-            model.paths.append(lowering.lower(node, step))
-            model.measures.append(lowering.lower(node, lowering.steps))
+            lowering.add_path(node)
         if roots.audit:
             audit = graph.const(0)
             for node in model.openings + [
@@ -154,18 +155,6 @@ class Program:
                 audit = graph.make("add", audit, node)
             model.measures.append(audit)
         return lowering
-
-    def _compile_restarts(self, kernel: Kernel, within: list[Quantity]) -> None:
-        for node in kernel.source.inputs:
-            quantity = node.value
-            if node.op == "restart" and quantity in within:
-                place = self.trace.places[quantity]
-                raise FormulaError(f"{place}: {quantity} depends on itself. Break the circle.")
-            if node.op == "restart" and quantity not in self.restarts:
-                lowering = Lowering(self.trace, quantity.view.restart)
-                lowering.model.measures = [lowering.lower(self.trace.formulas[quantity])]
-                self.restarts[quantity] = Kernel(lowering.model, self.steps_per_year)
-                self._compile_restarts(self.restarts[quantity], [*within, quantity])
 
     def bind(self, setup: Setup, texts: dict[str, int]) -> "BoundProgram":
         return BoundProgram(self, setup, texts)
@@ -176,10 +165,10 @@ class BoundProgram:
 
     def __init__(self, program: Program, setup: Setup, texts: dict[str, int]) -> None:
         self.program = program
-        self._arguments: dict[Kernel, Arguments] = {}
-        for kernel in (program.kernel, *program.restarts.values()):
-            binder = Binder(setup.tables, setup.steps_per_year, texts)
-            self._arguments[kernel] = binder.bind(kernel.source.settings)
+        self._arguments = {
+            kernel: Binder(setup.tables, setup.steps_per_year, texts).bind(kernel.source.settings)
+            for kernel in program.kernels
+        }
 
     def compile(self) -> None:
         for kernel in self._arguments:
@@ -187,25 +176,9 @@ class BoundProgram:
 
     def project(self, columns: Floats, groups: Ints | None = None) -> Projection:
         """`columns` has a row for each of `program.columns`, with text as its number."""
-        return self._project(self.program.kernel, columns, groups)
-
-    def steps(self, columns: Floats) -> Ints:
-        kernel = self.program.kernel
-        keys, _ = kernel.spans(self._arguments[kernel], self._inputs(kernel, columns))
-        return keys[0, :]
-
-    def _project(self, kernel: Kernel, columns: Floats, groups: Ints | None) -> Projection:
-        return kernel.project(self._arguments[kernel], self._inputs(kernel, columns), groups)
-
-    def _inputs(self, kernel: Kernel, columns: Floats) -> Floats:
-        nodes, names = kernel.source.inputs, self.program.columns
-        if [node.value for node in nodes] == names:
-            return np.ascontiguousarray(columns)
-        inputs = np.empty((len(nodes), columns.shape[1]))
-        for row, node in zip(inputs, nodes, strict=True):
-            if node.op == "column":
-                row[:] = columns[names.index(node.value)]
-            else:
-                result = self._project(self.program.restarts[node.value], columns, None)
-                row[:] = result.measures[0] + (0 if result.faults is None else result.faults)
-        return inputs
+        program = self.program
+        if program.nests:
+            return project_nested(
+                program.stage, program.nests, self._arguments, program.columns, columns, groups
+            )
+        return program.stage.project(self._arguments, program.columns, columns, groups)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from enum import IntEnum
 
 from thiele.compiler.graph import Node, split_offset
-from thiele.compiler.tracer import Trace
+from thiele.compiler.trace import Trace
 from thiele.errors import FormulaError
 from thiele.language.scope import SPAN
 from thiele.language.views import Quantity

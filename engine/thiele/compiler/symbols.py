@@ -9,6 +9,7 @@ import numpy as np
 
 from thiele.compiler.graph import Graph, Node
 from thiele.errors import FormulaError, suggest
+from thiele.language.formula import Uncalled
 from thiele.limits import MAX_FORMULA_BRANCHES
 
 FUNCTIONS = "abs, min, max, round, int, and math's exp, log, sqrt, pow, floor and ceil"
@@ -73,8 +74,8 @@ class Recorder:
             return self.graph.fail("nan") if value != value else self.graph.const(float(value))
         if isinstance(value, str):
             return self.graph.node("text", value=value)
-        if hasattr(value, "_not_called"):
-            value._not_called()
+        if isinstance(value, Uncalled):
+            raise FormulaError(value.remedy())
         raise FormulaError(f"a number is needed here, and this is {value!r}.")
 
     def condition(self, value: object) -> Node:

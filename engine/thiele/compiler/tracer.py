@@ -5,37 +5,26 @@ A traced formula refers to others through `read` nodes, so the graph keeps the a
 
 import sys
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
 from numbers import Real
 from typing import Any
 
-from thiele.compiler.graph import Graph, Node, reachable
+from thiele.compiler.graph import Node, reachable
 from thiele.compiler.rebinding import PlacedError, Rebinder
 from thiele.compiler.symbols import Fork, Recorder, Symbol
+from thiele.compiler.trace import RebasedTrace, Trace
 from thiele.errors import FormulaError, InvalidPolicy, ThieleError, suggest
 from thiele.language.evaluator import gives_none
 from thiele.language.formula import author_line, is_engine_frame
 from thiele.language.product import Product
 from thiele.language.scope import SPAN, Scope, Setup, is_text
-from thiele.language.views import Quantity, View
+from thiele.language.views import Quantity, Rebase, View
 from thiele.tables.table import Key
 
 # What a policy can do wrong, as opposed to a formula. It counts only on a branch that is taken.
 _POLICY_FAULTS = (InvalidPolicy, ArithmeticError, ValueError, AssertionError)
 _DEEPEST_TRACE = 40
-
-
-@dataclass
-class Trace:
-    """The graph of a product on one shape of basis."""
-
-    graph: Graph
-    formulas: dict[Quantity, Node] = field(default_factory=dict)
-    places: dict[Node | Quantity, str] = field(default_factory=dict)  # of reads and formulas
-    rules: list[Quantity] = field(default_factory=list)
-
-    def reads(self, body: Node) -> list[Node]:
-        return [node for node in reachable([body], lambda node: node.args) if node.op == "read"]
+# The columns that only a rebased policy has. No declared column can have such a name.
+_REBASED_AT, _REBASED = "rebased at", "rebased."
 
 
 class _Unmergeable(BaseException):
@@ -45,16 +34,23 @@ class _Unmergeable(BaseException):
 class Tracer(Scope):
     """`present` names the columns that the model points have; the others are their defaults."""
 
-    def __init__(self, setup: Setup, present: frozenset[str]) -> None:
+    def __init__(
+        self, setup: Setup, present: frozenset[str], recorder: Recorder | None = None
+    ) -> None:
         self.present = present
-        self.recorder = Recorder()
+        self.recorder = recorder or Recorder()
         self.graph = self.recorder.graph
         self.trace = Trace(self.graph)
         self.rebinder = Rebinder(self.helper)
         self.t = self.graph.node("t", value=0)
         self.tracing: list[Quantity] = []
         self.postponed: list[tuple[Quantity, bool]] = []
+        self.nested: dict[str, _RebasedTracer] = {}
         super().__init__(setup)
+
+    def require_span(self) -> None:
+        for name in SPAN:
+            self.require(name, timed=False, wanted_by="the projection")
 
     def require(self, name: str, *, timed: bool, wanted_by: str, view: View | None = None) -> Node:
         """Trace a formula and all that it reads. Returns a read of it, at t if it is timed."""
@@ -119,6 +115,16 @@ class Tracer(Scope):
         if quantity.view.restart:
             for name in SPAN:
                 scope.read(name)
+
+    def start_afresh(self, rebase: Rebase, t: Any) -> Scope:
+        if rebase.name not in self.nested:
+            nested = self.nested[rebase.name] = _RebasedTracer(self, rebase)
+            nested.require_span()
+            opening = {_REBASED_AT: self.t}
+            for column, name in rebase.columns.items():
+                opening[_REBASED + column] = self.require(name, timed=True, wanted_by=rebase.name)
+            self.trace.rebased[rebase.name] = RebasedTrace(nested.trace, opening, _calling_line())
+        return _Doorway(self, rebase, t)
 
     def _every_branch(self, compute: Callable[[], Any], settled: dict[Node, bool]) -> Node:
         def attempt() -> Node:
@@ -207,6 +213,45 @@ class Tracer(Scope):
 
     def _symbol(self, node: Node) -> Symbol:
         return Symbol(self.recorder, node)
+
+
+class _RebasedTracer(Tracer):
+    """A policy started afresh. When it starts, and with what, are columns of its own."""
+
+    def __init__(self, policy: Tracer, rebase: Rebase) -> None:
+        super().__init__(policy.setup, policy.present, policy.recorder)
+        self.rebased_by, self.replaced = rebase.name, rebase.columns
+        self.rebased_at = self._symbol(self.graph.node("column", value=_REBASED_AT, whole=True))
+
+    def column(self, name: str) -> Any:
+        if name in self.replaced:
+            return self._symbol(self.graph.node("column", value=_REBASED + name))
+        return super().column(name)
+
+
+class _Doorway(Tracer):
+    """`self.rebased(t)` as the policy sees it. Each formula behind it is a series by t."""
+
+    def __init__(self, policy: Tracer, rebase: Rebase, t: Any) -> None:
+        super().__init__(policy.setup, policy.present, policy.recorder)
+        self.rebased_by, self.replaced = rebase.name, rebase.columns
+        self.policy, self.rebased_at = policy, t
+
+    def value(self, quantity: Quantity, t: Any) -> Any:
+        name, time = self.rebased_by, self.recorder.number(self.rebased_at)
+        if t is not None:
+            raise FormulaError(f"{quantity} has a t. A Rebase offers only formulas without one.")
+        nested = self.policy.nested[name]
+        result = nested.require(quantity.name, timed=False, wanted_by=name, view=quantity.view)
+        return self._symbol(self.graph.node("rebased", time, value=(name, result)))
+
+    def column(self, name: str) -> Any:
+        if name in self.replaced:
+            return self.policy.read(self.replaced[name], self.rebased_at)
+        return super().column(name)
+
+    def _series(self, amount: Callable[[Any], float]) -> Node:
+        raise FormulaError("a total cannot be taken through a Rebase. Make it a formula.")
 
 
 def _may_be_none(body: Node) -> bool:

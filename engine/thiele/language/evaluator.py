@@ -7,7 +7,7 @@ from typing import Any
 from thiele.errors import FormulaError, InvalidPolicy, display
 from thiele.language.formula import author_line
 from thiele.language.scope import SPAN, Scope, Setup
-from thiele.language.views import Quantity
+from thiele.language.views import Quantity, Rebase
 from thiele.tables.table import Key
 
 Cell = tuple[Quantity, Any]
@@ -94,8 +94,15 @@ class Evaluator(Scope):
             raise FormulaError(no_starting_value(quantity, self.formulas[quantity.name].place))
 
     def _circular(self, cell: Cell) -> FormulaError:
-        place = self.formulas[cell[0].name].place
-        return FormulaError(f"{place}: {describe(cell)} depends on itself. Break the circle.")
+        return FormulaError(depends_on_itself(describe(cell), self.formulas[cell[0].name].place))
+
+    def start_afresh(self, rebase: Rebase, t: Any) -> Scope:
+        if t not in range(self.read("steps") + 1):
+            raise InvalidPolicy(
+                f"{rebase.name}({display(t)}) is outside the projection. "
+                f"Give a whole t from 0 to {self.read('steps')}."
+            )
+        return _Rebased(self, rebase, int(t))
 
     def run(self, function: Callable[..., Any], /, *arguments: Any) -> Any:
         return function(*arguments)
@@ -133,9 +140,33 @@ class Evaluator(Scope):
         return solve_yield([opening, *(flow(t) for t in range(self.read("steps")))])
 
 
+class _Rebased(Evaluator):
+    """Nothing keeps it once it has been read: a policy has one for each step."""
+
+    def __init__(self, policy: Evaluator, rebase: Rebase, t: int) -> None:
+        self.rebased_by, self.rebased_at = rebase.name, t
+        self.opening = {column: policy.read(name, t) for column, name in rebase.columns.items()}
+        super().__init__(policy.setup, policy.point)
+
+    def column(self, name: str) -> Any:
+        return self.opening[name] if name in self.opening else super().column(name)
+
+    def value(self, quantity: Quantity, t: Any) -> Any:
+        try:
+            return super().value(quantity, t)
+        except InvalidPolicy as error:
+            if self.calls:
+                raise
+            raise InvalidPolicy(f"in {self.rebased_by}({self.rebased_at}), {error}") from error
+
+
 def describe(cell: Cell) -> str:
     quantity, t = cell
     return f"{quantity}({'' if t is None else display(t)})"
+
+
+def depends_on_itself(what: object, place: str) -> str:
+    return f"{place}: {what} depends on itself. Break the circle."
 
 
 def gives_none(quantity: Quantity, place: str) -> str:

@@ -1,5 +1,6 @@
 """What a product's methods become, so that every call passes through the current scope."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import partial, update_wrapper
 from types import FunctionType, TracebackType
@@ -40,6 +41,10 @@ class Formula:
     def place(self) -> str:
         return f"{self.code.co_filename}, line {self.code.co_firstlineno}"
 
+    @property
+    def call(self) -> str:
+        return f"self.{self.name}({'t' if self.timed else ''})"
+
     def __get__(self, product: "Product | None", owner: type) -> Any:
         if product is None:
             return self
@@ -54,13 +59,29 @@ class Formula:
             return scope.helper(self.function, product, *arguments, **keywords)
         arguments += (keywords.pop("t"),) if "t" in keywords else ()
         if len(arguments) != self.timed or keywords:
-            call = f"self.{self.name}({'t' if self.timed else ''})"
-            raise FormulaError(f"{self.name} is called with the wrong arguments. Write {call}.")
+            raise FormulaError(
+                f"{self.name} is called with the wrong arguments. Write {self.call}."
+            )
         return scope.read(self.name, *arguments)
 
 
-class BoundFormula:
-    """`self.name`, waiting to be called. Testing it without the call is always a slip."""
+class Uncalled(ABC):
+    """Something that a formula must call. Using it as a number is always a slip."""
+
+    __slots__ = ()
+
+    @abstractmethod
+    def remedy(self) -> str: ...
+
+    def _refuse(self, *_: object) -> Any:
+        raise FormulaError(self.remedy())
+
+    __add__ = __radd__ = __sub__ = __rsub__ = __mul__ = __rmul__ = __eq__ = __ne__ = _refuse
+    __truediv__ = __rtruediv__ = __lt__ = __gt__ = __le__ = __ge__ = __bool__ = _refuse
+
+
+class BoundFormula(Uncalled):
+    """`self.name`, waiting to be called."""
 
     __slots__ = ("formula", "product")
 
@@ -70,13 +91,8 @@ class BoundFormula:
     def __call__(self, *arguments: Any, **keywords: Any) -> Any:
         return self.formula(self.product, *arguments, **keywords)
 
-    def _not_called(self, *_: object) -> Any:
-        name, timed = self.formula.name, self.formula.timed
-        raise FormulaError(f"self.{name} is a formula. Write self.{name}({'t' if timed else ''}).")
-
-    __add__ = __radd__ = __sub__ = __rsub__ = __mul__ = __rmul__ = _not_called
-    __truediv__ = __rtruediv__ = __lt__ = __gt__ = __le__ = __ge__ = __bool__ = _not_called
-    __eq__ = __ne__ = _not_called
+    def remedy(self) -> str:
+        return f"self.{self.formula.name} is a formula. Write {self.formula.call}."
 
 
 def rule(method: Method) -> Method:

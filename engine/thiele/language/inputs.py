@@ -4,7 +4,7 @@ import math
 from dataclasses import KW_ONLY, dataclass, field
 from typing import TYPE_CHECKING, Any, Literal, Self, overload
 
-from thiele.errors import FormulaError
+from thiele.language.formula import Uncalled
 
 if TYPE_CHECKING:
     from thiele.language.product import Product
@@ -90,7 +90,7 @@ class Assumption(BasisKey):
         return self if product is None else Rates(product._scope, self)
 
 
-class Rates:
+class Rates(Uncalled):
     """An assumption as a formula sees it."""
 
     def __init__(self, scope: "Scope", assumption: Assumption) -> None:
@@ -122,10 +122,6 @@ class Rates:
             self._scope.default(self._assumption)
         return self._scope.last(self._key, key) if key in self.keys else math.inf
 
-    def _not_called(self, *_: object) -> Any:
+    def remedy(self) -> str:
         name = self._assumption.name
-        raise FormulaError(f"self.{name} is an assumption. Write self.{name}(t).")
-
-    __add__ = __radd__ = __sub__ = __rsub__ = __mul__ = __rmul__ = _not_called
-    __truediv__ = __rtruediv__ = __lt__ = __gt__ = __le__ = __ge__ = __bool__ = _not_called
-    __eq__ = __ne__ = _not_called
+        return f"self.{name} is an assumption. Write self.{name}(t)."

@@ -57,6 +57,11 @@ class Plumbing:
     def months_per_step(self) -> int:
         return 12 // self.steps_per_year
 
+    @property
+    def rebased_at(self) -> int:
+        """The policy's time t at which a Rebase started this projection; otherwise 0."""
+        return self._scope.rebased_at  # type: ignore[no-any-return]
+
     def total(self, amount: Callable[[int], float]) -> float:
         """The sum of `amount(t)` over the policy's steps."""
         return self._scope.reduce("total", amount)

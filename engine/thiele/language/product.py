@@ -18,7 +18,7 @@ class Product(Plumbing):
     """A product is a subclass with one method per quantity.
 
     Step t runs from time t to time t + 1, for t from 0 to `steps - 1`. Time 0 is the start of the
-    run, or the date of issue for a policy sold later.
+    run, or the date of issue for a policy sold later, or where a Rebase starts it afresh.
     """
 
     count = Column("Policies that the row stands for", minimum=0, default=1)
@@ -41,7 +41,7 @@ class Product(Plumbing):
     @property
     def first_step(self) -> int:
         """Steps of the run that pass before this policy's time 0."""
-        return int(max(0, -self.duration_months) // self.months_per_step)
+        return int(max(0, -self.duration_months) // self.months_per_step) + self.rebased_at
 
     @property
     def steps(self) -> int:

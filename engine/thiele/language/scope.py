@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from thiele.errors import FormulaError, ThieleError, listing
+from thiele.errors import FormulaError, ThieleError, listing, suggest
 from thiele.language.formula import Formula
 from thiele.language.inputs import Assumption, BasisKey, Choice, Column
 from thiele.language.product import Product, declared, formulas_of
-from thiele.language.views import Quantity, Restart, View
+from thiele.language.views import Quantity, Rebase, View
 from thiele.tables.table import Key, Table
 
 START_MONTH = "valuation_date"
@@ -53,6 +53,10 @@ def is_text(column: Column) -> bool:
 class Scope(ABC):
     """One reading of a product. All readings of a policy share whatever a subclass adds."""
 
+    # The name of the Rebase that started this policy afresh, if one did, and at what time.
+    rebased_by = ""
+    rebased_at: Any = 0
+
     def __init__(self, setup: Setup) -> None:
         self.setup = setup
         self.formulas: dict[str, Formula] = formulas_of(setup.product)
@@ -81,12 +85,31 @@ class Scope(ABC):
             if name in fixed:
                 return lambda *_: fixed[name]
         if self.view.restart and name in ("first_step", "steps"):
-            given = getattr(declared(self.setup.product, Restart)[self.view.restart], name)
+            given = getattr(getattr(self.setup.product, self.view.restart), name)
             if isinstance(given, str):
                 return lambda: self.enter(View()).read(given)
             if given is not None:
                 return lambda: given
         return lambda *t: self.run(formula.function, self.product, *t)
+
+    def rebased(self, rebase: Rebase, t: Any) -> "Scope":
+        """This reading of the policy started afresh at its time t."""
+        if within := self.rebased_by or self.view.restart:
+            raise FormulaError(
+                f"{rebase.name} is read within {within}. Only the policy itself can be rebased, "
+                f"so read a formula through {within} that does not need {rebase.name}."
+            )
+        if "duration_months" in rebase.columns:
+            raise FormulaError(f"{rebase.name} moves the clock itself. Leave duration_months out.")
+        of_t = [name for name, formula in self.formulas.items() if formula.timed]
+        for column, formula in rebase.columns.items():
+            if column not in self.setup.columns:
+                hint = suggest(column, self.setup.columns)
+                raise FormulaError(f"{rebase.name} replaces '{column}', which is no column. {hint}")
+            if formula not in of_t:
+                hint = suggest(formula, of_t)
+                raise FormulaError(f"{rebase.name} needs a formula of t for '{formula}'. {hint}")
+        return self.enter(View()).start_afresh(rebase, t).enter(self.view)
 
     def key_of(self, declaration: BasisKey) -> str:
         if self.view.valuation and declaration.section == "experience":
@@ -131,6 +154,8 @@ class Scope(ABC):
 
     @abstractmethod
     def value(self, quantity: Quantity, t: Any) -> Any: ...
+    @abstractmethod
+    def start_afresh(self, rebase: Rebase, t: Any) -> "Scope": ...
     @abstractmethod
     def run(self, function: Callable[..., Any], /, *arguments: Any) -> Any: ...
     @abstractmethod

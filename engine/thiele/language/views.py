@@ -1,6 +1,7 @@
-"""Other readings of the same formulas: on the reserving basis, in a state, or over another span."""
+"""Other readings of the same formulas: on the reserving basis, in a state, or from another time."""
 
-from collections.abc import Mapping
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass
 from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
@@ -37,18 +38,28 @@ class Quantity(NamedTuple):
         return ".".join(part for part in [*prefixes, self.name] if part)
 
 
-class Valuation:
-    """`self.valuation`: the product with [valuation] in the place of [experience]."""
+class _Reading(ABC):
+    """A member that gives the product in another view."""
+
+    @abstractmethod
+    def seen_from(self, view: View) -> View: ...
 
     def __get__(self, product: AnyProduct, owner: type) -> AnyProduct:
         if product is None:
             return self
         scope = product._scope
-        return scope.enter(scope.view._replace(valuation=True)).product  # type: ignore[return-value]
+        return scope.enter(self.seen_from(scope.view)).product  # type: ignore[return-value]
+
+
+class Valuation(_Reading):
+    """`self.valuation`: the product with [valuation] in the place of [experience]."""
+
+    def seen_from(self, view: View) -> View:
+        return view._replace(valuation=True)
 
 
 @dataclass(eq=False)
-class State(Declaration):
+class State(Declaration, _Reading):
     """The valuation basis with some formulas `fixed` at numbers, such as who is alive.
 
     A state that fixes nothing is the valuation basis itself, from whichever state it is read.
@@ -57,16 +68,12 @@ class State(Declaration):
     _: KW_ONLY
     fixed: Mapping[str, float]
 
-    def __get__(self, product: AnyProduct, owner: type) -> AnyProduct:
-        if product is None:
-            return self
-        scope = product._scope
-        view = scope.view._replace(valuation=True, state=self.name if self.fixed else "")
-        return scope.enter(view).product  # type: ignore[return-value]
+    def seen_from(self, view: View) -> View:
+        return view._replace(valuation=True, state=self.name if self.fixed else "")
 
 
 @dataclass(eq=False)
-class Restart(Declaration):
+class Restart(Declaration, _Reading):
     """The same policy projected over another span, such as from its issue in the past.
 
     `first_step` and `steps` are each a number or the name of a formula. Only formulas without
@@ -77,8 +84,22 @@ class Restart(Declaration):
     first_step: int | str
     steps: int | str | None = None
 
-    def __get__(self, product: AnyProduct, owner: type) -> AnyProduct:
+    def seen_from(self, view: View) -> View:
+        return view._replace(restart=self.name)
+
+
+@dataclass(eq=False)
+class Rebase(Declaration):
+    """The same policy started afresh at its time t, for a nested projection.
+
+    `columns` maps columns to the formulas whose values at t, on experience, replace them. Only
+    formulas without `t` can be read through it, as in `self.rebased(t).opening_value()`.
+    """
+
+    _: KW_ONLY
+    columns: Mapping[str, str]
+
+    def __get__(self, product: AnyProduct, owner: type) -> Callable[[int], AnyProduct]:
         if product is None:
             return self
-        scope = product._scope
-        return scope.enter(scope.view._replace(restart=self.name)).product  # type: ignore[return-value]
+        return lambda t: product._scope.rebased(self, t).product  # type: ignore[return-value]

@@ -41,7 +41,7 @@ class Expenses(Premiums):
 
     def is_new_business(self) -> bool:
         """Whether the policy is issued at its time 0."""
-        return bool(self.duration_months <= 0)
+        return bool(self.duration_months <= 0) and self.rebased_at == 0
 
     def price_index(self, t: int) -> float:
         """Prices at time t, against 1 at the start of the run."""

@@ -5,6 +5,7 @@ import math
 from thiele.errors import FormulaError
 from thiele.language.inputs import Assumption, Choice
 from thiele.language.outputs import Balance, Flow
+from thiele.language.views import Rebase
 from thiele.products.parts.insurance import Insurance
 from thiele.products.parts.lives import FIRST
 from thiele.products.parts.reserves import reserving_method
@@ -26,6 +27,14 @@ class FundPolicy(Insurance):
     method = reserving_method(
         "none", "account_value", "gross_premium", "zeroised", default="account_value"
     )
+    rebase = Choice(
+        "Whether each reserve is projected afresh from the fund that experience has reached",
+        options=(False, True),
+        default=False,
+        section="valuation",
+    )
+    rebased = Rebase("The policy from time t, with its fund then", columns={"fund": "fund_value"})
+
     policy_fee = charge("Fee a year, taken from the fund", share=False)
     charge_mortality = Assumption(
         "Yearly mortality at which cover is charged for", probability=True, section="terms"
@@ -138,3 +147,13 @@ class FundPolicy(Insurance):
     def value_at_maturity(self, t: int) -> float:
         """The maturity benefit beyond the fund, if the term ends at time t."""
         return self.maturity_benefit(t) - self.fund_value(t)
+
+    def opening_value(self) -> float:
+        """The reserve beyond any account at time 0, when both bases have the same fund."""
+        return self.valued_at_start("value_held", 0)
+
+    def reserve(self, t: int) -> float:
+        """The reserve held at time t, on the valuation basis."""
+        if self.method in ("gross_premium", "zeroised") and self.rebase and t < self.steps:
+            return self.account_reserve(t) + self.rebased(t).opening_value()
+        return super().reserve(t)
