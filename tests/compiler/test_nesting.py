@@ -94,7 +94,7 @@ def test_totals_have_the_same_bits_for_any_threads():
 @pytest.mark.parametrize(
     ("column", "values", "cause"),
     [
-        ("pot", [1.0, 2.5], "in rebased(2), final_balance() fails"),
+        ("pot", [1.0, 2.5], "in rebased(2), valuation.final_balance() fails"),
         ("pot", [1.0, 1.5], "checked_balance(2) fails"),
         ("review", [3.0, 4.0], "rebased(4) is outside the projection"),
         ("review", [0.0, -1.0], "rebased(-1) is outside the projection"),
@@ -104,8 +104,7 @@ def test_totals_have_the_same_bits_for_any_threads():
 )
 def test_a_fault_names_the_policy_and_the_projection(monkeypatch, column, values, cause):
     monkeypatch.setattr(nesting, "_ROWS_AT_ONCE", 1)
-    only_measures = ["at_review"] if column == "pot" else None
-    message = refusal(thiele.run, savers(**{column: values}), BASIS, only_measures)
+    message = refusal(thiele.run, savers(**{column: values}), BASIS)
     assert cause in message
     assert "policy 1" in message
     assert "policy 0" not in message

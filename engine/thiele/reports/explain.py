@@ -113,6 +113,12 @@ class Explanation(Displayed):
         """Write the projection as a workbook of live formulas."""
         from thiele.reports.workbook.book import write_workbook
 
+        request = Request(self._outputs)
+        if trace_product(self._policy.setup, frozenset(self._policy.point), request)[0].rebased:
+            raise ThieleError(
+                "A workbook cannot hold a nested projection for every step. Explain the policy "
+                "without one, or turn the Rebase off, as with valuation.rebase = false."
+            )
         evaluator = RecordingEvaluator(self._policy.setup, self._policy.point)
         with self._naming_the_policy():
             evaluator.check_rules()
