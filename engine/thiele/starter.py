@@ -1,5 +1,6 @@
 """`thiele.init`: the samples, copied out for a user to start from."""
 
+import filecmp
 import os
 import shutil
 from pathlib import Path
@@ -15,19 +16,21 @@ def init(folder: str | os.PathLike[str]) -> list[Path]:
     # A wheel carries the samples inside the package. A checkout keeps them at its top.
     root = package / "samples" if (package / "samples").is_dir() else package.parents[1]
     copies = {
-        Path(folder) / sample.relative_to(root): sample
+        Path(folder).expanduser() / sample.relative_to(root): sample
         for name in _FOLDERS
         for sample in sorted((root / name).rglob("*"))
         if sample.is_file() and "__pycache__" not in sample.parts
     }
-    changed = [
+    parents = {parent for path in copies for parent in path.parents}
+    in_the_way = sorted(filter(os.path.isfile, parents)) + [
         path
         for path, sample in copies.items()
-        if path.exists() and path.read_bytes() != sample.read_bytes()
+        if path.exists() and not filecmp.cmp(path, sample, shallow=False)
     ]
-    if changed:
+    if in_the_way:
         raise ThieleError(
-            f"{listing(changed)} would be overwritten, so nothing is copied. Choose a new folder."
+            f"{listing(in_the_way)} would be overwritten, so nothing is copied. "
+            "Choose a new folder."
         )
     for path, sample in copies.items():
         if not path.exists():
