@@ -88,7 +88,10 @@ def test_a_long_total_is_shortened_only_for_display():
     [
         (("proffit", 1), "Did you mean 'profit'?"),
         (("valuaton.profit", 1), "Did you mean 'valuation'?"),
-        (("mortality", 1), "It is an input"),
+        (("mortality", 1), "It is an input. Explain a formula that reads it: claims, in_force."),
+        (("experience.mortality", 1), "a formula that reads it: claims, in_force."),
+        (("cover", 1), "a formula that reads it: claims."),
+        (("premiums", 1), "It is an output. Explain its formula, premium_income."),
         (("profit",), "Give a step from 0 to 3"),
         (("profit", 4), "has no step 4"),
         (("npv", 1), "does not depend on t"),
@@ -96,6 +99,48 @@ def test_a_long_total_is_shortened_only_for_display():
 )
 def test_a_wrong_formula_or_step_is_refused(arguments, message):
     assert message in refusal(thiele.explain(POINT, BASIS, "A").formula, *arguments)
+
+
+def test_a_step_at_the_end_is_not_blamed_on_the_product():
+    explanation = thiele.explain(TERM_POINTS, TERM_BASIS, 2, overrides={"step": "annual"})
+    assert explanation.formula("reserve", 20).value == 0
+    message = refusal(explanation.formula, "profit", 20)
+    assert (
+        message == "profit has no value at t = 20, where the contract ends. Give an earlier step."
+    )
+
+
+def test_showing_the_clock_keeps_its_last_row():
+    assert thiele.explain(POINT, BASIS, "A", show="age").table["age"].to_list() == [40, 41, 42, 43]
+
+
+def test_a_misspelt_optional_column_is_refused_as_in_a_run():
+    points = POINT | {"duration_month": [24]}
+    assert refusal(thiele.explain, points, BASIS, "A") == refusal(thiele.run, points, BASIS)
+
+
+class Banded(SimpleTerm):
+    outputs = {"band": thiele.Measure("band", labels=("low", "high"))}
+
+    def band(self):
+        return self.premium - 400
+
+    def bounds(self):
+        return 0, self.premium
+
+
+@pytest.mark.parametrize("band", [-1, 0.5, 2])
+def test_a_position_that_has_no_label_is_refused(band):
+    explanation = thiele.explain(
+        POINT | {"premium": [400 + band]}, BASIS | {"product": Banded}, "A"
+    )
+    assert f"band is {band}" in refusal(lambda: explanation.measures)
+
+
+def test_a_formula_that_gives_no_single_value_is_refused():
+    explanation = thiele.explain(POINT, BASIS | {"product": Banded}, "A", show="bounds")
+    assert "bounds gives (0, 400.0)" in refusal(str, explanation)
+    assert "bounds gives (0, 400.0)" in refusal(explanation.formula, "bounds")
 
 
 @pytest.mark.parametrize("kind", [pl.Int64, pl.Float64, pl.String, pl.Categorical])

@@ -19,7 +19,7 @@ from spreadsheets import (
     measures,
     read_values,
 )
-from support import in_plain_python, refusal
+from support import TERM_BASIS, TERM_POINTS, in_plain_python, refusal
 from thiele import Assumption, Column, Measure
 
 POINT = {"policy_id": "=cmd()", "issue_age": 40, "term_years": 4, "premium": 400.0}
@@ -190,6 +190,13 @@ def test_formulas_read_as_a_person_would_write_them(workbook):
     assert headers["signature"].offset(2).value == f"={in_force}9*{profit}9"
     assert headers["signature"].comment.text.startswith("Expected profit")
     assert sheet.freeze_panes == "B8"
+
+
+def test_a_column_that_the_file_lacks_is_not_shown_by_its_code_for_a_blank(tmp_path):
+    path = tmp_path / "term.xlsx"
+    thiele.explain(TERM_POINTS, TERM_BASIS, 1, xlsx=path, overrides={"step": "annual"})
+    lines = {row[0] for row in read_values(path)["Inputs"]}
+    assert {"premium_term_years is blank", "second_age is blank", "age_rating is 0"} <= lines
 
 
 def test_users_text_stays_text(workbook):

@@ -9,13 +9,15 @@ from typing import TYPE_CHECKING, Any
 
 from thiele.basis.load import BasisLike, load_basis
 from thiele.compiler.program import Request, trace_product
-from thiele.errors import InvalidPolicy, ThieleError
+from thiele.errors import FormulaError, InvalidPolicy, ThieleError
 from thiele.language.outputs import Balance, Flow, Measure, Output
 from thiele.language.product import outputs_of
 from thiele.language.views import Quantity, View
 from thiele.modelpoints.source import Points
+from thiele.reports.naming import quantity_named
 from thiele.reports.policy import Policy, find_policy
-from thiele.reports.workings import RecordingEvaluator, Working
+from thiele.reports.recording import RecordingEvaluator, balance_formulas
+from thiele.reports.workings import Working
 from thiele.runner.job import Names, as_names
 from thiele.text import (
     PERCENTAGES,
@@ -60,7 +62,7 @@ class Explanation(Displayed):
     def __init__(self, policy: Policy, show: Names = None) -> None:
         self._policy, self._outputs = policy, outputs_of(policy.setup.product)
         self._evaluator = RecordingEvaluator(policy.setup, policy.point)
-        self._chosen = [self._evaluator.quantity(name) for name in as_names(show)]
+        self._chosen = [quantity_named(name, self._evaluator) for name in as_names(show)]
         self.inputs = dict(policy.point)
 
     @contextmanager
@@ -77,17 +79,8 @@ class Explanation(Displayed):
     @cached_property
     def measures(self) -> dict[str, Any]:
         """The policy's row of policies.parquet. Money is multiplied by `count`."""
-        found = {}
         with self._naming_the_policy():
-            for name, output in self._outputs.items():
-                if isinstance(output, Measure):
-                    value = self._evaluator.read(output.formula)
-                    if value is not None and output.labels:
-                        value = output.labels[int(value)]
-                    elif value is not None and output.additive:
-                        value *= self._evaluator.product.count
-                    found[name] = value
-        return found
+            return self._evaluator.measures()
 
     @property
     def table(self) -> "pl.DataFrame":
@@ -98,7 +91,7 @@ class Explanation(Displayed):
 
     def formula(self, name: str, t: int | None = None, *, depth: int = 1) -> Working:
         """A formula's value at step t, its source and what it read, shown `depth` levels down."""
-        quantity = self._evaluator.quantity(name)
+        quantity = quantity_named(name, self._evaluator)
         with self._naming_the_policy():
             timed = self._evaluator.formulas[quantity.name].timed
             if not timed and t is not None:
@@ -107,7 +100,24 @@ class Explanation(Displayed):
             if timed and t not in range(steps + 1):
                 given = "depends on t" if t is None else f"has no step {t!r}"
                 raise ThieleError(f"{quantity} {given}. Give a step from 0 to {steps}.")
+            try:
+                self._value(quantity, t)
+            except (FormulaError, InvalidPolicy) as error:
+                if t != steps or quantity.name in balance_formulas(self._outputs):
+                    raise
+                raise ThieleError(
+                    f"{quantity} has no value at t = {t}, where the contract ends. "
+                    "Give an earlier step."
+                ) from error
             return Working(self._evaluator, (quantity, t), depth)
+
+    def _value(self, quantity: Quantity, t: int | None) -> Any:
+        """The compiler has not seen a formula that no output needs."""
+        value = self._evaluator.value(quantity, t)
+        if isinstance(value, tuple | list | dict | set):
+            place = self._evaluator.formulas[quantity.name].place
+            raise FormulaError(f"{place}: {quantity} gives {value!r}. Make it give one number.")
+        return value
 
     def to_xlsx(self, path: str | os.PathLike[str]) -> None:
         """Write the projection as a workbook of live formulas."""
@@ -127,7 +137,7 @@ class Explanation(Displayed):
             for view, name in self._chosen:
                 timed = evaluator.formulas[name].timed
                 evaluator.work_out(Flow(name) if timed else Measure(name), view)
-            write_workbook(self._policy, evaluator, self._chosen, Path(path))
+            write_workbook(self._policy, evaluator, self._chosen, Path(path).expanduser())
 
     @cached_property
     def _series(self) -> dict[Quantity, bool]:
@@ -135,7 +145,7 @@ class Explanation(Displayed):
         outputs = [
             output for output in _own_outputs_first(self._policy) if not isinstance(output, Measure)
         ]
-        held = {name for o in outputs if isinstance(o, Balance) for name in (o.formula, o.weight)}
+        held = balance_formulas(self._outputs)
         if self._chosen:
             shown = [q for q in self._chosen if self._evaluator.formulas[q.name].timed]
             return {quantity: quantity.name in held for quantity in shown}
@@ -154,18 +164,18 @@ class Explanation(Displayed):
 
     @cached_property
     def _columns(self) -> dict[str, list[Any]]:
-        evaluator = self._evaluator
         with self._naming_the_policy():
             views = {quantity.view.restart for quantity in self._series}
             if len(views) > 1:
                 raise ThieleError("A Restart has steps of its own. Show its formulas apart.")
             view = View(restart=next(iter(views), ""))
-            steps = evaluator.enter(view).read("steps")
+            steps = self._evaluator.enter(view).read("steps")
             clock = ["policy_year", *["age"] * ("issue_age" in self.inputs)]
-            series = dict.fromkeys((Quantity(view, name) for name in clock), True) | self._series
+            series = {Quantity(view, name): True for name in clock}
+            series |= {each: held for each, held in self._series.items() if each not in series}
             columns: dict[str, list[Any]] = {"t": list(range(steps + 1))}
             for quantity, is_held in series.items():
-                values = [evaluator.value(quantity, t) for t in range(steps + is_held)]
+                values = [self._value(quantity, t) for t in range(steps + is_held)]
                 columns[str(quantity)] = values + [None] * (not is_held)
         return columns
 
@@ -192,7 +202,7 @@ class Explanation(Displayed):
         shown = [quantity for quantity in self._chosen if quantity not in self._series]
         with self._naming_the_policy():
             values = {
-                str(quantity): self._evaluator.value(quantity, None)
+                str(quantity): self._value(quantity, None)
                 for quantity in (shown if self._chosen else [Quantity(View(), n) for n in openings])
             }
         rows = [

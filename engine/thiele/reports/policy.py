@@ -33,6 +33,8 @@ class Policy:
 def find_policy(points: Points, basis: Basis, policy_id: object) -> Policy:
     job, wanted = Job(points, basis), as_text(policy_id)
     job.source.reports_flaws = True  # those of other rows do not matter here
+    known = {name for line in job.lines.values() for name in line.setup.columns}
+    job.source.refuse_near_misses(known | {"policy_id"})
     found: list[Chunk] = []
     examples: list[str] = []
     count = 0

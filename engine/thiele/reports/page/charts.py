@@ -22,7 +22,7 @@ _LONGEST_LABEL = 36
 _LEGEND_ROW, _BAR_ROW = 20, 24
 
 
-def plain_label(text: str) -> str:
+def _plain_label(text: str) -> str:
     """Plotly obeys some HTML tags in labels. It shows entities as the characters they stand for."""
     text = printable(text)
     if len(text) > _LONGEST_LABEL:
@@ -41,11 +41,11 @@ def numbers(values: Iterable[Any]) -> list[float | None]:
 def line(name: str, x: Iterable[Any], y: Iterable[Any], **style: Any) -> Spec:
     points = {"x": numbers(x), "y": numbers(y)}
     mode = "lines" if len(points["x"]) > 1 else "markers"
-    return {"type": "scatter", "mode": mode, "name": plain_label(name), **points, **style}
+    return {"type": "scatter", "mode": mode, "name": _plain_label(name), **points, **style}
 
 
 def bars(name: str, x: Iterable[Any], y: Iterable[Any], **style: Any) -> Spec:
-    return {"type": "bar", "name": plain_label(name), "x": numbers(x), "y": numbers(y), **style}
+    return {"type": "bar", "name": _plain_label(name), "x": numbers(x), "y": numbers(y), **style}
 
 
 def by_sign(values: Iterable[Any]) -> Spec:
@@ -70,16 +70,15 @@ def axis(title: str, values: str = MONEY, **style: Any) -> Spec:
     }
 
 
-def counting_axis(title: str, span: float, **style: Any) -> Spec:
+def counting_axis(title: str, span: float) -> Spec:
     """For years and ages, where a short span must not be ticked in halves."""
-    return axis(title, ".4~g", showgrid=False, zeroline=False, **style) | (
-        {"dtick": 1} if span < 8 else {}
-    )
+    whole = {"dtick": 1} if span < 8 else {}
+    return axis(title, ".4~g", showgrid=False, zeroline=False, **whole)
 
 
 def ticks(names: Sequence[str]) -> Spec:
     """Names at 0, 1, 2 and so on. As categories, some would be merged or read as dates."""
-    return {"tickvals": list(range(len(names))), "ticktext": list(map(plain_label, names))}
+    return {"tickvals": list(range(len(names))), "ticktext": list(map(_plain_label, names))}
 
 
 def named_rows(names: Sequence[str]) -> Spec:

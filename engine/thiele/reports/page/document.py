@@ -56,6 +56,9 @@ class Section:
         return f"<section><h2>{escape(self.title)}</h2>\n{parts}</section>\n" if parts else ""
 
 
+NO_SECTION = Section("", [])
+
+
 def document(title: str, subtitle: str, sections: Iterable[Section]) -> str:
     here = Path(__file__).parent
     page = f"""<!DOCTYPE html>

@@ -17,12 +17,12 @@ from thiele.reports.page.charts import (
     counting_axis,
     named_rows,
 )
-from thiele.reports.page.document import Part, Section
+from thiele.reports.page.document import NO_SECTION, Part, Section
 from thiele.runner.profitability import PolicyProfit, Profitability
 from thiele.runner.summary import group_name, label, table_grid
 from thiele.text import Grid, Heading, Paragraph
 
-MOST_GROUPS = 25
+_MOST_GROUPS = 25
 _MOST_GROUP_MEASURES = 6
 _LONGEST_NAME_IN_A_HALF = 20
 _USUAL = ("model_points", "npv", "pv_premiums", "margin", "irr", "discounted_payback")
@@ -32,15 +32,15 @@ _MARGIN, _NPV = "Margin (% of PV of premiums)", "NPV (amount)"
 def group_section(groups: pa.Table, by: Sequence[str], file: str) -> Section:
     """`groups` has the columns `by`, and then the measures."""
     sizes = to_numpy(single(groups["model_points"]))
-    largest = np.sort(np.argsort(-sizes, kind="stable")[:MOST_GROUPS])
+    largest = np.sort(np.argsort(-sizes, kind="stable")[:_MOST_GROUPS])
     shown = groups.take(to_arrow(largest)).to_pydict()
     names = [group_name(key) for key in zip(*(shown[name] for name in by), strict=True)]
     wide = max(map(len, names)) > _LONGEST_NAME_IN_A_HALF
     parts: list[Part] = []
-    if len(groups) > MOST_GROUPS:
+    if len(groups) > _MOST_GROUPS:
         parts.append(
             Paragraph(
-                f"The {MOST_GROUPS} of {len(groups):,} groups that have the most model points. "
+                f"The {_MOST_GROUPS} of {len(groups):,} groups that have the most model points. "
                 f"All are in {file}."
             )
         )
@@ -60,11 +60,11 @@ def group_section(groups: pa.Table, by: Sequence[str], file: str) -> Section:
 
 def age_section(found: Profitability) -> Section:
     if "npv" not in found.by_age:
-        return Section("", [])
+        return NO_SECTION
     npv, premiums = found.by_age["npv"], found.by_age.get("pv_premiums")
     ages = np.flatnonzero(npv if premiums is None else np.abs(npv) + np.abs(premiums))
     if not len(ages):
-        return Section("", [])
+        return NO_SECTION
     x, charts = counting_axis("Age at issue", ages[-1] - ages[0]), []
     if premiums is not None and premiums.any():
         ratios = (npv[age] / premiums[age] if premiums[age] else None for age in ages)

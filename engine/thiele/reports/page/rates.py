@@ -9,7 +9,7 @@ import pyarrow as pa
 from thiele.pricing.grid import rates_alone
 from thiele.reading.cells import read_distinct, to_arrow
 from thiele.reports.page.charts import MOST_SERIES, Chart, Spec, axis, counting_axis, line, ticks
-from thiele.reports.page.document import Part, Section
+from thiele.reports.page.document import NO_SECTION, Part, Section
 from thiele.runner.profitability import Profitability
 from thiele.runner.summary import first_rows, group_name, label
 
@@ -72,7 +72,7 @@ def _curve(name: str, x: Sequence[float], y: Sequence[float]) -> Spec:
 def average_rate_section(found: Profitability, solved: str, *, one_product: bool) -> Section:
     sums = found.by_age
     if "solved" not in sums or not sums["policies"].any():
-        return Section("", [])
+        return NO_SECTION
     ages = np.flatnonzero(sums["policies"])
     x = counting_axis("Age at issue", ages[-1] - ages[0])
     note = "Over the policies of each age that were solved, whatever their terms."

@@ -16,12 +16,12 @@ from thiele.reports.page.charts import (
     named_rows,
     numbers,
 )
-from thiele.reports.page.document import Part, Section
+from thiele.reports.page.document import NO_SECTION, Part, Section
 from thiele.runner.summary import Summary, comparison, figure, label
 from thiele.shocks.files import BASE
 from thiele.text import Paragraph
 
-MOST_SCENARIOS = 30
+_MOST_SCENARIOS = 30
 _DIRECTIONS = {"up": BLUE, "down": ORANGE, "other": GREY}
 
 
@@ -29,13 +29,13 @@ def tornado_section(scenarios: Mapping[str, Summary], measure: str) -> Section:
     base = scenarios[BASE][measure]
     changes = {name: each[measure] - base for name, each in scenarios.items() if name != BASE}
     if not changes:
-        return Section("", [])
-    largest = sorted(changes, key=lambda name: -abs(changes[name]))[:MOST_SCENARIOS]
+        return NO_SECTION
+    largest = sorted(changes, key=lambda name: -abs(changes[name]))[:_MOST_SCENARIOS]
     parts: list[Part] = [_tornado({name: changes[name] for name in largest}, measure, base)]
-    if len(changes) > MOST_SCENARIOS:
+    if len(changes) > _MOST_SCENARIOS:
         parts.append(
             Paragraph(
-                f"The {MOST_SCENARIOS} of {len(changes):,} scenarios with the largest effect. "
+                f"The {_MOST_SCENARIOS} of {len(changes):,} scenarios with the largest effect. "
                 "All are in sensitivities.parquet."
             )
         )
@@ -67,10 +67,10 @@ def _tornado(changes: Mapping[str, float], measure: str, base: float) -> Chart:
 
 def bridge_section(steps: Mapping[str, Summary], measure: str) -> Section:
     if not steps:
-        return Section("", [])
+        return NO_SECTION
     names, levels = list(steps), [each[measure] for each in steps.values()]
     changes = {n: after - before for n, (before, after) in enumerate(pairwise(levels), 1)}
-    drawn = sorted(sorted(changes, key=lambda n: -abs(changes[n]))[:MOST_SCENARIOS])
+    drawn = sorted(sorted(changes, key=lambda n: -abs(changes[n]))[:_MOST_SCENARIOS])
     moves = [(names[n], changes[n]) for n in drawn]
     if rest := [change for n, change in changes.items() if n not in drawn]:
         moves.append((f"{len(rest)} smaller steps", sum(rest)))

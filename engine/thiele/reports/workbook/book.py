@@ -14,12 +14,12 @@ from thiele.errors import ThieleError
 from thiele.language.outputs import Measure
 from thiele.language.views import Quantity
 from thiele.reports.policy import Policy
+from thiele.reports.recording import RecordingEvaluator
 from thiele.reports.workbook import projection
 from thiele.reports.workbook.cells import TITLE, Book, Sheet
 from thiele.reports.workbook.plan import Plan
 from thiele.reports.workbook.translate import translate
 from thiele.reports.workbook.yields import write_yield
-from thiele.reports.workings import RecordingEvaluator
 
 _MARK = "thiele_explain"
 
@@ -63,19 +63,18 @@ def _check_target(path: Path) -> None:
 
 
 def _write_sheets(book: Book, policy: Policy, plan: Plan, evaluator: RecordingEvaluator) -> None:
-    count = evaluator.product.count
     plan.inputs.column("count")
     main = Sheet(book, plan.span("").sheet)
     title = f"Policy {policy.id}: {policy.setup.product.__name__}"
     main.text(0, 0, f"{title}, {policy.basis.settings.step} steps", TITLE)
     projection.write_span(main, plan, "")
-    projection.write_measures(main, plan, count)
+    projection.write_measures(main, plan, evaluator.measures())
     inputs_are_valid = plan.inputs.write(Sheet(book, "Inputs"))
     if plan.rates.grids:
         plan.rates.write(Sheet(book, "Rates"))
     projection.write_single_values(Sheet(book, "Policy"), plan, inputs_are_valid)
     if not all(isinstance(output, Measure) for output in plan.items.outputs.values()):
-        projection.write_cashflows(Sheet(book, "Cashflows"), plan, count)
+        projection.write_cashflows(Sheet(book, "Cashflows"), plan, evaluator.product.count)
     for restart, span in plan.spans.items():
         if restart and span.columns:
             sheet = Sheet(book, span.sheet)

@@ -13,13 +13,13 @@ from thiele.compiler.graph import REDUCTIONS, Node, reachable, split_offset
 from thiele.compiler.recursion import same_on_every_basis
 from thiele.compiler.tracer import Tracer
 from thiele.errors import FormulaError
-from thiele.language.outputs import Flow, Output
+from thiele.language.outputs import Output
 from thiele.language.product import outputs_of
 from thiele.language.scope import SPAN
 from thiele.language.views import Quantity, View
 from thiele.reports.policy import Policy
+from thiele.reports.recording import RecordingEvaluator
 from thiele.reports.workbook.syntax import is_left_blank
-from thiele.reports.workings import RecordingEvaluator
 
 # In operations and operands.
 _LONGEST_FORMULA, _LONGEST_REPEAT = 26, 6
@@ -72,8 +72,7 @@ class Items:
 
     def _output_formulas(self) -> Iterable[Quantity]:
         for output in self.outputs.values():
-            names = [getattr(output, "weight", None), output.formula]
-            names += [output.opening] if isinstance(output, Flow) else []
+            names = [getattr(output, part, None) for part in ("weight", "formula", "opening")]
             yield from (Quantity(View(), name) for name in names if name)
 
     def named(self, quantity: Quantity) -> Item:

@@ -10,19 +10,18 @@ from dataclasses import dataclass, field
 from xlsxwriter.utility import xl_col_to_name
 
 from thiele.compiler.graph import Node
-from thiele.language.outputs import Balance
 from thiele.language.product import Product, formulas_of
 from thiele.language.views import Quantity, View
 from thiele.reports.policy import Policy
+from thiele.reports.recording import RecordingEvaluator, balance_formulas
 from thiele.reports.workbook.inputs import Inputs
 from thiele.reports.workbook.items import Item, Items
 from thiele.reports.workbook.rates import Rates
 from thiele.reports.workbook.syntax import Names
 from thiele.reports.workbook.values import Fails, Values
-from thiele.reports.workings import RecordingEvaluator
 
 FIRST_ROW = 8  # of a projection, as Excel counts
-GROUPS = ("Clock", "Rates", "Projection", "Valuation basis")
+_GROUPS = ("Clock", "Rates", "Projection", "Valuation basis")
 _CLOCK = frozenset(formulas_of(Product))
 # Columns are put in order last. Until then a private-use character stands for each one's letter.
 _STAND_IN = 0xF0000
@@ -131,8 +130,7 @@ class Plan:
 
     def _want_outputs(self) -> None:
         items = self.items
-        balances = [output for output in items.outputs.values() if isinstance(output, Balance)]
-        held = {name for output in balances for name in (output.formula, output.weight)}
+        held = balance_formulas(items.outputs)
         for item in [self.steps(""), *map(items.named, items.roots)]:
             if not item.timed:
                 self.name(item)
@@ -157,7 +155,7 @@ class Plan:
         ordered = sorted(
             self.formulas,
             key=lambda item: (
-                GROUPS.index(self.group(item)),
+                _GROUPS.index(self.group(item)),
                 rank.get(item.owner, -1),
                 item.is_named,
                 item.body.id,
@@ -174,8 +172,9 @@ class Plan:
 
     @staticmethod
     def group(item: Item) -> str:
+        clock, rates, projection, valuation = _GROUPS
         if item.owner.view.valuation:
-            return GROUPS[3]
+            return valuation
         if item.owner.name in _CLOCK:
-            return GROUPS[0]
-        return GROUPS[1] if item.body.op == "look_up" else GROUPS[2]
+            return clock
+        return rates if item.body.op == "look_up" else projection

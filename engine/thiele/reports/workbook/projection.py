@@ -1,7 +1,7 @@
 """The sheets of formulas: a projection under its measures, single values, and cash flows."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from itertools import groupby
 from typing import Any
 
@@ -85,7 +85,7 @@ def _named(plan: Plan, name: str) -> Item:
     return plan.items.named(Quantity(View(), name))
 
 
-def write_measures(sheet: Sheet, plan: Plan, count: float) -> None:
+def write_measures(sheet: Sheet, plan: Plan, values: Mapping[str, Any]) -> None:
     """As in policies.parquet: money is for all the policies that the row stands for."""
     sheet.formula(1, 1, f'IF(checks_pass,"","{_CHECKS_FAIL}")', "", WARNING)
     outputs = plan.items.outputs.items()
@@ -93,14 +93,12 @@ def write_measures(sheet: Sheet, plan: Plan, count: float) -> None:
     labels = list(_labels(plan.span("").columns))
     for column, (name, measure) in enumerate(measures.items(), 1):
         item = _named(plan, measure.formula)
-        source, value = plan.name(item), plan.values.of(item)
+        source, value = plan.name(item), values[name]
         formula, decimals = source, None
         if measure.labels:
             formula = f"CHOOSE({source}+1,{','.join(quoted(text).text for text in measure.labels)})"
-            value = None if value is None else measure.labels[int(value)]
         elif measure.additive:
             formula, decimals = f"{source}*{plan.inputs.column('count')}", 2
-            value = None if value is None else value * count
         if formula != source and plan.items.may_be_null(item):
             formula = f'IF({source}="{NULL}","{NULL}",{formula})'
         style = style_for([value], decimals) | {"bold": True}

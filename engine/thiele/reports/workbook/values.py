@@ -11,8 +11,8 @@ from thiele.compiler.operations import in_numpy
 from thiele.errors import InvalidPolicy, ThieleError
 from thiele.language.evaluator import Cell
 from thiele.language.views import View
+from thiele.reports.recording import RecordingEvaluator
 from thiele.reports.workbook.items import Item, Items
-from thiele.reports.workings import RecordingEvaluator
 
 
 class Fails(Enum):

@@ -1,0 +1,124 @@
+"""One policy in plain Python, with a record of all that each formula read."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from thiele.errors import InvalidPolicy, display
+from thiele.language.evaluator import Cell, Evaluator
+from thiele.language.inputs import Assumption, Choice
+from thiele.language.outputs import Balance, Flow, Measure, Output
+from thiele.language.product import outputs_of
+from thiele.language.scope import Setup
+from thiele.language.views import Quantity, View
+from thiele.reports.yields import find_yield
+from thiele.tables.table import Key, describe_keys
+
+
+@dataclass(frozen=True)
+class Reading:
+    """Something that a formula read. `cell` is set when that is another formula."""
+
+    name: str
+    value: Any
+    origin: str
+    cell: Cell | None = field(default=None, repr=False)
+
+
+class RecordingEvaluator(Evaluator):
+    def __init__(self, setup: Setup, point: Mapping[str, Key]) -> None:
+        self.readings: dict[Cell, dict[Cell | str, Reading | None]] = {}
+        self.helpers: dict[Cell, dict[Callable[..., Any], None]] = {}
+        self.fixed: dict[str, Any] = {}  # choices, and the defaults that were used
+        self.cells_read: dict[str, set[tuple[Key, ...]]] = {}
+        super().__init__(setup, point)
+
+    def _note(self, name: str, value: Any, origin: str) -> Any:
+        if self.calls:
+            self.readings.setdefault(self.calls[-1], {})[name] = Reading(name, value, origin)
+        return value
+
+    def value(self, quantity: Quantity, t: Any) -> Any:
+        if self.calls:
+            self.readings.setdefault(self.calls[-1], {})[quantity, t] = None
+        return super().value(quantity, t)
+
+    def helper(self, function: Callable[..., Any], /, *arguments: Any, **keywords: Any) -> Any:
+        if self.calls:
+            self.helpers.setdefault(self.calls[-1], {})[function] = None
+        return super().helper(function, *arguments, **keywords)
+
+    def column(self, name: str) -> Any:
+        value = super().column(name)
+        if name not in self.point:
+            self.fixed[name] = value
+        return self._note(name, value, "model point" if name in self.point else "default")
+
+    def default(self, declaration: Assumption | Choice) -> Any:
+        key = self.key_of(declaration)
+        self.fixed[key] = super().default(declaration)
+        return self._note(key, self.fixed[key], "default")
+
+    def choice(self, declaration: Choice) -> Any:
+        key, value = self.key_of(declaration), super().choice(declaration)
+        self.fixed[key] = value
+        return self._note(key, value, "basis") if key in self.setup.choices else value
+
+    def look_up(self, table: str, keys: Mapping[str, Key]) -> float:
+        value, found = super().look_up(table, keys), self.setup.tables[table]
+        if not keys:
+            return float(self._note(table, value, "basis"))
+        cell = found.keys_at([axis.position(keys[axis.name]) or 0 for axis in found.axes])
+        self.cells_read.setdefault(table, set()).add(tuple(cell.values()))
+        repeated = {name: key for name, key in cell.items() if key != keys[name]}
+        origin = found.source + (f", last entry ({describe_keys(repeated)})" if repeated else "")
+        return float(self._note(f"{table}[{describe_keys(keys)}]", value, origin))
+
+    def last(self, table: str, key: str) -> float:
+        origin = self.setup.tables[table].source
+        return float(self._note(f"last {key} of {table}", super().last(table, key), origin))
+
+    def internal_rate(self, flow: Callable[[int], float], opening: float) -> tuple[float, int]:
+        return find_yield([opening, *map(flow, range(self.read("steps")))])
+
+    def work_out(self, output: Output, view: View) -> None:
+        """All the values that a run would need for it."""
+        read = self.enter(view).read
+        if isinstance(output, Measure):
+            read(output.formula)
+            return
+        if isinstance(output, Flow) and output.opening:
+            read(output.opening)
+        for t in range(read("steps") + isinstance(output, Balance)):
+            for name in filter(None, (output.weight, output.formula)):
+                read(name, t)
+
+    def measures(self) -> dict[str, Any]:
+        """The policy's row of policies.parquet."""
+        outputs = outputs_of(self.setup.product).items()
+        return {name: self._measure(each) for name, each in outputs if isinstance(each, Measure)}
+
+    def _measure(self, measure: Measure) -> Any:
+        value = self.read(measure.formula)
+        if value is None:
+            return None
+        if not measure.labels:
+            return value * self.product.count if measure.additive else value
+        if value not in range(len(measure.labels)):
+            raise InvalidPolicy(
+                f"{measure.formula} is {display(value)}, which has no label. "
+                f"Make it a whole number from 0 to {len(measure.labels) - 1}."
+            )
+        return measure.labels[int(value)]
+
+    def docstring(self, name: str) -> str:
+        """An override without one means what the formula that it overrides does."""
+        versions = (vars(parent).get(name) for parent in self.setup.product.__mro__)
+        return next((inspect.cleandoc(v.__doc__) for v in versions if v and v.__doc__), "")
+
+
+def balance_formulas(outputs: Mapping[str, Output]) -> set[str]:
+    """Unlike those of flows, these have a value at the time when the contract ends."""
+    balances = [output for output in outputs.values() if isinstance(output, Balance)]
+    return {name for each in balances for name in (each.formula, each.weight) if name}
