@@ -70,3 +70,8 @@ def test_the_declared_type_gives_the_order_of_a_date(tmp_path):
     path = save(tmp_path, f"VARIABLE_TYPES,T1,S,I,N,N,Dmm/dd/yyyy\n{rows}", "T.rpt")
     assert npvs(path, **settings) == pytest.approx({"T-1": simple_npv(10, 300, 9000, 2)})
     assert "date_order" in refusal(npvs, save(tmp_path, rows), **settings)
+
+
+def test_a_short_row_is_refused_though_the_file_has_no_ids(tmp_path):
+    path = save(tmp_path, f"{HEADER}\n*,1,10,300,9000\n*,1,10,300\n")
+    assert "the row has 4 cells and the header has 5" in refusal(npvs, path)

@@ -7,7 +7,7 @@ import pytest
 import thiele
 from simple_term import BASIS
 from support import refusal
-from thiele.reading import text
+from thiele.reading import splitting, text
 from thiele.reading.cells import read_numbers, text_array
 from thiele.reading.sheets import read_grid
 from untidy import CLEAN, EXPECTED, HEADER, ROWS, cells_of, npvs, save, simple_npv
@@ -195,3 +195,15 @@ def test_a_misspelt_optional_column_is_not_passed_over(tmp_path):
     assert mapped == pytest.approx({"A": simple_npv(10, 300, 9000, 2)})
     ignored = npvs(path, read={"ignore": ["Duration Month"]})
     assert ignored == pytest.approx({"A": simple_npv(10, 300, 9000)})
+
+
+@pytest.mark.parametrize("ending", ["\n", "\r\n"])
+def test_arrow_splits_uneven_rows_as_the_csv_module_does(ending):
+    random, cells = np.random.default_rng(0), ["", "", " ", "7", " é ", '"a,b"', '"a ""b"""']
+    lines = [",".join(random.choice(cells, random.integers(7))) for _ in range(500)]
+    block = "".join(line + ending for line in lines).encode()
+    fast = splitting._by_arrow(block, ",", [0, 2, 3], 4)
+    slow = splitting._by_python(block, ",", [0, 2, 3], 4)
+    assert fast.columns == slow.columns
+    assert fast.overflows.tolist() == slow.overflows.tolist()
+    assert fast.widths.tolist() == np.maximum(slow.widths, 1).tolist()

@@ -5,14 +5,13 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from functools import cached_property
 from pathlib import Path
 
 import pyarrow as pa
 
 from thiele.errors import ThieleError
 from thiele.limits import MAX_COLUMNS, MAX_TABLE_CELLS
-from thiele.reading.options import ReadOptions
+from thiele.reading.options import DateOrder, ReadOptions
 
 
 @dataclass(frozen=True)
@@ -26,12 +25,14 @@ class Piece:
 class Sheet(ABC):
     """Rows under a header. `rows` is how many, or an estimate where only reading would tell."""
 
-    label: str
     names: list[str]
     rows: int
-    options: ReadOptions
     path: Path | None = None
     id_column: str | None = None  # set for model points: it stays text, and marks a totals row
+
+    def __init__(self, label: str, options: ReadOptions) -> None:
+        self.label, self.options = label, options
+        self.set_aside: dict[int, str] = {}  # the totals and notes met so far, by row number
 
     @abstractmethod
     def pieces(self, names: Sequence[str]) -> Iterator[Piece]: ...
@@ -51,10 +52,9 @@ class Sheet(ABC):
     def row_number(self, row: int) -> int:
         return row + 1
 
-    @cached_property
-    def set_aside(self) -> dict[int, str]:
-        """The totals and notes that were not taken for data, by row number."""
-        return {}
+    def date_order(self, name: str) -> DateOrder | None:
+        """How a column's dates are written, if that is stated."""
+        return self.options.date_order
 
     def read(self) -> pa.Table:
         """All of a table at once."""
@@ -72,7 +72,8 @@ class FileSheet(Sheet):
     path: Path
 
     def __init__(self, path: Path, options: ReadOptions) -> None:
-        self.path, self.label, self.options = path, str(path), options
+        super().__init__(str(path), options)
+        self.path = path
         with reading(self.label, self.kind):
             self.names, self.rows = self._describe()
         check_width(self.label, len(self.names))

@@ -56,16 +56,20 @@ def to_mask(flags: pa.Array) -> Mask:
 
 
 def to_arrow(values: NDArray[Any], null: Mask | None = None) -> pa.Array:
-    validity = None if null is None else pa.py_buffer(np.packbits(~null, bitorder="little"))
-    buffers = [validity, pa.py_buffer(np.ascontiguousarray(values))]
+    buffers = [_validity(null), pa.py_buffer(np.ascontiguousarray(values))]
     return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), len(values), buffers)
 
 
-def text_array(texts: Sequence[str]) -> pa.Array:
-    encoded = [text.encode() for text in texts]
+def text_array(texts: Sequence[str | None]) -> pa.Array:
+    encoded = [(text or "").encode() for text in texts]
     ends = np.cumsum([0, *map(len, encoded)], dtype=np.int32)
-    buffers = [None, pa.py_buffer(ends), pa.py_buffer(b"".join(encoded))]
+    null = np.array([text is None for text in texts]) if None in texts else None
+    buffers = [_validity(null), pa.py_buffer(ends), pa.py_buffer(b"".join(encoded))]
     return pa.Array.from_buffers(pa.string(), len(texts), buffers)
+
+
+def _validity(null: Mask | None) -> pa.Buffer | None:
+    return None if null is None else pa.py_buffer(np.packbits(~null, bitorder="little"))
 
 
 def read_numbers(column: pa.Array | pa.ChunkedArray) -> Numbers:
@@ -116,6 +120,15 @@ def read_distinct(column: pa.Array | pa.ChunkedArray) -> tuple[list[Any], NDArra
     if not array.null_count:
         return distinct, positions
     return [*distinct, None], np.where(null_mask(array), len(distinct), positions.astype(np.int64))
+
+
+def quoted(cell: pa.Scalar) -> str:
+    """A cell as a message shows it."""
+    try:
+        text = as_text(cell.as_py())
+    except (OverflowError, ValueError):  # a date beyond Python's
+        text = "out of range"
+    return repr(text) if text else "blank"
 
 
 def as_text(cell: object) -> str:

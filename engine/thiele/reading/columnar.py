@@ -34,8 +34,8 @@ def _tidied(sheet: Sheet, table: pa.Table, is_last: bool) -> Piece:
 
 class FrameSheet(Sheet):
     def __init__(self, table: pa.Table, label: str, options: ReadOptions | None = None) -> None:
-        self.table, self.label, self.options = table, label, ReadOptions.of(options)
-        self.names, self.rows = table.column_names, len(table)
+        super().__init__(label, ReadOptions.of(options))
+        self.table, self.names, self.rows = table, table.column_names, len(table)
         check_width(label, len(self.names))
 
     def pieces(self, names: Sequence[str]) -> Iterator[Piece]:

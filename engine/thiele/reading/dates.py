@@ -13,7 +13,6 @@ from thiele.errors import ThieleError
 from thiele.reading.base import Sheet
 from thiele.reading.cells import as_text, null_mask, read_distinct, single, to_numpy
 from thiele.reading.options import DateOrder
-from thiele.reading.prophet import ProphetSheet
 
 Dates = NDArray[np.datetime64]  # days, and NaT where there is none
 
@@ -74,9 +73,7 @@ class DateReader:
         return np.where((dates >= _EARLIEST) & (dates < _LATEST), dates, np.datetime64("NaT", "D"))
 
     def _day(self, name: str, cell: object) -> int:
-        text, order = as_text(cell), self._sheet.options.date_order
-        if not order and isinstance(self._sheet, ProphetSheet):
-            order = self._sheet.date_order(name)
+        text, order = as_text(cell), self._sheet.date_order(name)
         if not order and parse_date(text, "dmy") != parse_date(text, "mdy"):
             order = self._order = self._order or self._find_order()
         day = parse_date(text, order or "dmy")

@@ -1,6 +1,7 @@
 """Column names and codes as people type them."""
 
 import re
+import unicodedata
 
 _SEXES = {"m": "M", "male": "M", "males": "M", "f": "F", "female": "F", "females": "F"}
 
@@ -29,5 +30,6 @@ def folded_key(column: str, text: str) -> str:
 
 def key_text(column: str, text: str) -> str:
     """One spelling for a code that has several: `Male` and `m` are both `M`."""
+    text = " ".join(unicodedata.normalize("NFC", text).split())  # these differences do not show
     is_sex = re.search(r"(?:^|_)(?:sex|gender)(?:$|[_\d])", normal_name(column))
     return _SEXES.get(text.lower(), text) if is_sex else text

@@ -74,8 +74,12 @@ class Notation:
                 self._look_at(name, cells)
         trusting = self._usual == "." and "," not in self._marks.values()
         for name, cells in unsettled.items():
-            if name not in self._marks and _holds(cells, "."):
-                self._trusted.add(name) if trusting else self._look_at(name, cells)
+            if name in self._marks or not _holds(cells, "."):
+                continue
+            if trusting:
+                self._trusted.add(name)
+            else:
+                self._look_at(name, cells)
         while self._trusted and not trusting:
             name = self._trusted.pop()
             evidence = self._gather(name)[name]

@@ -5,8 +5,9 @@ from collections.abc import Iterator, Sequence
 
 from thiele.errors import ThieleError
 from thiele.reading import layout
-from thiele.reading.delimited import DelimitedSheet, records
+from thiele.reading.delimited import DelimitedSheet
 from thiele.reading.options import DateOrder
+from thiele.reading.splitting import cells_of_line
 from thiele.reading.untyped import Block
 
 _SIGN = re.compile(rb'\s*"?(?:!\d*"?\s*[,;\t]|NUMLINES\s*,\s*\d)', re.IGNORECASE)
@@ -36,8 +37,15 @@ class ProphetSheet(DelimitedSheet):
         rows = [row for row in head[at + 1 :] if row and row[0] == "*"]
         return super()._take_header([*head[:at], ["", *names[1:]], *rows], at)
 
+    @property
+    def _fewest_cells(self) -> int:
+        """Its model points need not have ids, and its tables are never triangles."""
+        return self._named[-1] + 1
+
     def date_order(self, name: str) -> DateOrder | None:
         """What VARIABLE_TYPES says of a column. Its first entry may or may not be the marker's."""
+        if self.options.date_order:
+            return self.options.date_order
         kinds = [kind.lower() for kind in self._preamble.get("VARIABLE_TYPES", ()) if kind]
         if len(kinds) - len(self.names) not in (0, 1):
             return None
@@ -58,7 +66,7 @@ class ProphetSheet(DelimitedSheet):
                     yield block[:end]
             after = block[end:].splitlines()
             if any(line.startswith(b"*") for line in after):
-                shown = next(records(after[:1], ","), ([""],))[0]
+                shown = cells_of_line(after[0], ",")
                 raise ThieleError(
                     f"{self.label}, row {lines}: '{','.join(shown)[:60]}' does not start with `*`, "
                     "and more rows follow it. Correct that line or remove it."

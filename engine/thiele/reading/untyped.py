@@ -20,7 +20,15 @@ import pyarrow.compute as pc
 from thiele.errors import ThieleError, where_to_set
 from thiele.reading import layout
 from thiele.reading.base import FileSheet, Piece, check_width
-from thiele.reading.cells import null_mask, read_numbers, text_array, text_bytes, to_arrow, to_mask
+from thiele.reading.cells import (
+    Mask,
+    null_mask,
+    read_numbers,
+    text_array,
+    text_bytes,
+    to_arrow,
+    to_mask,
+)
 from thiele.reading.notation import Columns, Notation, with_decimal_points
 from thiele.reading.numerals import looks_like_number
 from thiele.reading.options import DecimalMark, ReadOptions
@@ -65,13 +73,13 @@ class UntypedSheet(FileSheet):
         check_width(self.label, len(head[at]))
         self._header, self._first_row = list(head[at]), at + 2
         self._named = [position for position, name in enumerate(self._header) if name]
-        self.sample = [row for row in head[at + 1 :] if any(row)]
+        self._sample = [row for row in head[at + 1 :] if any(row)]
         return [self._header[position] for position in self._named]
 
     def sample_of(self, name: str) -> list[str]:
         """The filled cells of a column, among the first rows."""
         at = self._header.index(name)
-        return [row[at] for row in self.sample if at < len(row) and row[at]]
+        return [row[at] for row in self._sample if at < len(row) and row[at]]
 
     def row_number(self, row: int) -> int:
         return self._first_row + row + bisect_right(self._gaps, row)
@@ -90,7 +98,8 @@ class UntypedSheet(FileSheet):
             lambda row, name: f"{self.place(row)}: {name}",
         )
         for block in self._data(list(positions.values())):
-            block.columns |= {amounts[name]: c for name, c in notation.plain(texts(block)).items()}
+            plain = notation.plain(texts(block))
+            block.columns |= {amounts[name]: cells for name, cells in plain.items()}
             columns = [_merged(block, positions[name]) for name in names]
             yield Piece(pa.Table.from_arrays(columns, names), block.flaws)
 
@@ -158,7 +167,7 @@ class UntypedSheet(FileSheet):
     def _always_filled(self) -> list[int]:
         rows = [
             row
-            for row in self.sample
+            for row in self._sample
             if len(row) > self._named[-1] and row[self._key] and not layout.is_note(row)
             if not layout.mentions_total(row[self._key]) and row[self._key] != self.id_column
         ]
@@ -207,7 +216,7 @@ def _merged(block: Block, at: int) -> pa.Array:
     return pc.coalesce(cells, block.numbers[at]) if at in block.numbers else cells
 
 
-def _only(block: Block, keep: np.typing.NDArray[np.bool_]) -> Block:
+def _only(block: Block, keep: Mask) -> Block:
     rows, now_at = np.flatnonzero(keep), keep.cumsum() - 1
     taken = to_arrow(rows)
     return Block(
