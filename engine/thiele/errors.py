@@ -1,7 +1,10 @@
 """The errors that mean bad input. The command line turns them into exit status 2."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
+
+_MOST_PROBLEMS = 30
 
 
 class ThieleError(Exception):
@@ -16,13 +19,48 @@ class InvalidPolicy(ThieleError):
     """One model point cannot be projected. A formula may raise it."""
 
 
+class Problems:
+    """The errors of checks that do not depend on one another, to be raised together."""
+
+    def __init__(self) -> None:
+        self._errors: dict[str, ThieleError] = {}
+
+    def add(self, error: ThieleError | str) -> None:
+        """Past a screenful, they are raised at once."""
+        if len(self._errors) >= _MOST_PROBLEMS:
+            raise ThieleError("\n".join([*self._errors, "Correct these to see any others."]))
+        self._errors.setdefault(str(error), ThieleError(error) if isinstance(error, str) else error)
+
+    @contextmanager
+    def noting(self) -> Iterator[None]:
+        """An error ends the block, and is kept for `raise_any`."""
+        try:
+            yield
+        except ThieleError as error:
+            self.add(error)
+
+    def as_one(self) -> ThieleError:
+        """An error that is alone keeps its class."""
+        first, *others = self._errors.values()
+        return ThieleError("\n".join(self._errors)) if others else first
+
+    def raise_any(self) -> None:
+        if self._errors:
+            raise self.as_one()
+
+
+def nearest(name: str, known: Iterable[str], likeness: float = 0.6) -> str | None:
+    """The known name that this one may be a misspelling of. A `likeness` of 1 is the same."""
+    by_lower_case = {each.lower(): each for each in sorted(known)}
+    found = get_close_matches(name.lower(), by_lower_case, 1, likeness)
+    return by_lower_case[found[0]] if found else None
+
+
 def suggest(name: str, known: Iterable[str]) -> str:
     """The sentence that follows an unknown name: the nearest known one, or the list."""
     names = sorted(known)
-    by_lower_case = {known_name.lower(): known_name for known_name in names}
-    nearest = get_close_matches(name.lower(), by_lower_case, n=1)
-    if nearest:
-        return f"Did you mean '{by_lower_case[nearest[0]]}'?"
+    if near := nearest(name, names):
+        return f"Did you mean '{near}'?"
     return f"Choose from: {listing(names, most=30)}." if names else "Remove it."
 
 

@@ -6,6 +6,7 @@ import thiele
 from simple_term import BASIS, portfolio
 from support import ROOT, refusal
 from thiele.basis.document import parse_settings
+from thiele.modelpoints.source import PointSource
 
 BASE = f"""
 product = '{ROOT / "tests/simple_term.py"}:SimpleTerm'
@@ -108,3 +109,55 @@ def test_a_bad_key_or_value_is_named(base, key, value, words):
 def test_a_missing_assumption_is_named():
     message = refusal(thiele.run, portfolio(1), BASIS | {"experience": {}})
     assert "Add mortality under [experience]" in message
+
+
+def test_every_fault_of_a_basis_is_listed_once():
+    lapse = {"by": "sex", "values": {"M": "men.csv", "F": {"value": 0.1, "factor": -1, "ad": 1}}}
+    basis = {
+        "stepp": "annual",
+        "read": {"decimal": ";", "delimeter": ";"},
+        "discount_rate": "high",
+        "experience": {"mortality": 5, "lapse": lapse, "intrest": 0.04},
+        "valuation": {"mortality": {"factor": 1.1}, "method": "prudent"},
+        "products": {"A": {"product": "term"}, "B": {"product": "endowment", "terms": 3}},
+    }
+    lines = refusal(thiele.load_basis, basis).splitlines()
+    named = [
+        "step", "stepp", "read.decimal", "read.delimeter", "discount_rate", "experience.mortality",
+        "experience.intrest", "valuation.method", "products.B.terms",
+        *(f"experience.lapse.values.{key}" for key in ("M", "F.factor", "F.ad")),
+    ]  # fmt: skip
+    assert sorted(line.split()[2] for line in lines) == sorted(named)
+
+
+def test_an_unknown_product_hides_no_fault_of_another():
+    products = {"A": {"product": "tern"}, "B": {"product": "term", "discount_rate": []}}
+    basis = {"step": "annual", "experience": {"only_for_a": 1}, "products": products}
+    first, second = refusal(thiele.load_basis, basis).splitlines()
+    assert "products.A.product is 'tern'" in first
+    assert "products.B.discount_rate has []" in second
+
+
+def test_a_dotted_key_in_a_dict_is_not_passed_over():
+    assert "overrides" in refusal(thiele.load_basis, BASIS | {"terms.bonus": 7})
+
+
+def test_a_name_too_long_for_a_file_is_refused():
+    assert "there is no file" in refusal(thiele.load_basis, BASIS, {"terms.bonus": "1 " * 200})
+
+
+def test_the_last_day_of_the_calendar_is_no_valuation_date():
+    assert "valuation_date" in refusal(thiele.load_basis, BASIS, {"valuation_date": "9999-12-31"})
+
+
+def test_the_spellings_of_the_command_line_are_explained():
+    assert "8% is 0.08" in refusal(thiele.load_basis, BASIS, {"discount_rate": "8%"})
+    assert "Give a dict" in refusal(thiele.load_basis, BASIS, "discount_rate=0.1")
+    assert "Give a dict" in refusal(thiele.table, 0.1, 40, overrides="factor=2")
+
+
+def test_a_path_may_start_at_home(base, monkeypatch):
+    monkeypatch.setenv("HOME", str(base.parent))
+    monkeypatch.setenv("USERPROFILE", str(base.parent))
+    portfolio(3).write_csv(base.parent / "points.csv")
+    assert PointSource("~/p*.csv", thiele.load_basis("~/base.toml").settings).expected_rows == 3

@@ -140,3 +140,9 @@ def test_every_file_of_the_collection_loads_as_what_it_is_or_is_refused_by_name(
     page = (ROOT / "docs/tables.md").read_text(encoding="utf-8")
     for outcome, count in outcomes.items():
         assert f"| {outcome} | {count:,} |" in page
+
+
+def test_an_export_may_have_a_title(tmp_path):
+    export, titled = SAMPLES / "soa_export.csv", tmp_path / "titled.csv"
+    titled.write_bytes(b"sep=,\r\nOur basis\r\n\r\n" + export.read_bytes())
+    assert thiele.table(titled, 40)["rate"].to_list() == [0.001, 0.0015, 0.002, 0.0023, 0.0026, 1]

@@ -233,3 +233,54 @@ def test_the_rates_of_a_basis():
         TERM_BASIS, 40, years=3, keys={"sex": "F"}, assumption="valuation.mortality"
     )["rate"]
     assert list(valuation / experience) == pytest.approx([1.15] * 3)
+
+
+def test_per_scales_rates_and_nothing_else(write):
+    assert rates(write("age,lx | 40,1000 | 41,990"), 40, per=1000) == [0.01]
+    by_sex = {"by": "sex", "values": {"M": str(write("age,q | 40,1 | 41,2.5")), "F": 0.5}}
+    assert rates(by_sex, 40, keys={"sex": "M"}, per=1000) == [0.001, 0.0025]
+    law = {"law": "makeham", "a": 0.7, "b": 0.05, "c": 10**0.04}
+    assert "per does not apply to a law" in refusal(rates, law, 40, per=1000)
+
+
+def test_select_and_ultimate_rates_need_no_ages():
+    assert rates([0.1, 0.05], 40, 4, ultimate=0.02) == [0.1, 0.05, 0.02, 0.02]
+
+
+def test_a_rating_moves_the_issue_age_with_the_age(write):
+    table = write("issue_age,age,q | 40,40,.1 | 40,41,.2 | 41,41,.3 | 41,42,.4")
+    assert rates(table, 40, 2, age_rating=1) == [0.3, 0.4]
+
+
+@pytest.mark.parametrize(
+    ("by", "labels", "named"),
+    [("policy_year", ["1", "2+"], "values.2+"), ("age", ["40", "40.0"], "age 40 twice")],
+)
+def test_the_labels_of_a_choice_by_key_are_checked(by, labels, named):
+    assert named in refusal(rates, {"by": by, "values": dict.fromkeys(labels, 0.1)}, 40)
+
+
+@pytest.mark.parametrize("heading", ["px", "mx"])
+def test_another_column_of_a_life_table_is_read_only_by_name(write, heading):
+    table = write(f"age,{heading} | 40,0.25")
+    assert f'column = "{heading}"' in refusal(rates, table, 40)
+    assert rates(table, 40, column=heading) == [0.25]
+
+
+def test_years_lived_are_not_survivors(write):
+    assert rates(write("age,Lx,lx | 40,950,1000 | 41,800,900"), 40) == [0.1]
+
+
+def test_options_that_leave_no_values_are_refused(write):
+    table = write("age,1,2 | 40,.1,.2")
+    assert "column" in refusal(rates, table, 40, rows="issue_age", column="2")
+    assert "where" in refusal(rates, table, 40, where={"age": 40, "1": 0.1, "2": 0.2})
+
+
+def test_a_curve_is_never_guessed(write):
+    months = str(write("Term (months),rate | 12,.01 | 24,.02"))
+    assert "in years" in refusal(discount_factors, {"spot": months}, 1)
+    blank = str(write("year,rate | 1,.01 | 2, | 5,.03"))
+    assert "is blank for year 2" in refusal(discount_factors, {"spot": blank}, 1)
+    shorter = {"spot": str(write("year,a,b | 0,, | 1,.01,.02 | 2,,.03")), "column": "a"}
+    assert discount_factors(shorter, 2) == pytest.approx([1.01**-1, 1.01**-2])

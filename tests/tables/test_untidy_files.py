@@ -112,3 +112,13 @@ def test_two_tables_may_spell_one_code_in_two_ways(tmp_path):
     expense = {"by": "sex", "values": {"male": 10, "Female": 20}}
     found = npvs(POINTS, experience={"mortality": save(tmp_path, CLEAN), "expense": expense})
     assert found == pytest.approx({"A": CLAIMS["A"] - 10, "B": CLAIMS["B"] - 20})
+
+
+def test_the_keys_of_a_table_are_headed_as_model_points_are(tmp_path):
+    path = save(tmp_path, "Issue age (years),POLICYYEAR,rate\n40,1,0.1\n40,2,0.2\n")
+    assert rates(path, 40, 3) == [0.1, 0.2, 0.2]
+
+
+def test_codes_that_look_alike_are_alike(tmp_path):
+    path = save(tmp_path, "channel,policy_year,q\nRe\u0301seau\xa0A,1,0.1\nRéseau  A,2,0.2\n")
+    assert rates(path, 40, 2, {"channel": "réseau a"}) == [0.1, 0.2]

@@ -1,39 +1,42 @@
 """What a basis says of one assumption, as a Table."""
 
 import math
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from thiele.basis import schema, sources, table_files
-from thiele.errors import ThieleError, display, suggest
+from thiele.basis.document import in_full
+from thiele.errors import Problems, ThieleError, display, suggest
 from thiele.language.inputs import Assumption
 from thiele.reading.names import normal_name
 from thiele.tables import adjustments, curves
 from thiele.tables.closing import close, closed_together, keeping_closed
 from thiele.tables.combine import stack
+from thiele.tables.files import NUMERIC_KEYS
 from thiele.tables.select import ultimate_only, with_ultimate
 from thiele.tables.soa.published import Published
 from thiele.tables.survivors import rates_from_survivors
-from thiele.tables.table import Key, Table, describe_keys
+from thiele.tables.table import Key, Table, describe_keys, first_cell
 
 _DECIMALS = (
     " Write rates as decimals: 5% is 0.05, and 5 per mille is 0.005."
     " For a table that is per mille, add per = 1000."
 )
+_APPLIED_AFTER_READING = set(sources.Adjusted.model_fields) - {"per"}
 _SCALE = Assumption(minimum=-0.5, maximum=0.5)
 
 
 def parse(given: Any, place: str) -> tuple[sources.Adjusted, dict[str, Any]]:
     """An assumption's checked keys, and the same as written, where paths know their folder."""
-    if not isinstance(given, dict):
-        given = {"table" if isinstance(given, str) else "value": given}
+    given = in_full(given)
     shape = next((shape for name, shape in sources.SOURCES.items() if name in given), None)
     if shape is None:
         shapes = (*sources.SOURCES.values(), *sources.LAWS.values())
         known = {name for each in shapes for name in each.model_fields}
-        for name in given.keys() - known:
+        for name in sorted(given.keys() - known):
             raise ThieleError(f"{place}.{name} is not a known key. {suggest(name, known)}")
         raise ThieleError(
             f"{place} has nothing to adjust. Add one of: {', '.join(sources.SOURCES)}."
@@ -43,7 +46,7 @@ def parse(given: Any, place: str) -> tuple[sources.Adjusted, dict[str, Any]]:
         if law not in sources.LAWS:
             raise ThieleError(f"{place}.law is '{law}'. {suggest(law, sources.LAWS)}")
         shape = sources.LAWS[law]
-    return schema.validate(shape, given, lambda key: ".".join([place, *key])), given
+    return schema.validate(shape, given, place), given
 
 
 class AssumptionReader:
@@ -53,12 +56,13 @@ class AssumptionReader:
         self.files: list[Path] = []
         self._tables: dict[tuple[Path, str], tuple[Table, Published | None]] = {}
 
-    def read(self, given: Any, assumption: Assumption, place: str) -> Table:
-        """`place` names the file and the key, for errors."""
+    def read(self, given: Any, assumption: Assumption, place: str, per: float = 1.0) -> Table:
+        """`place` names the file and the key. `per` is that of the whole, if this is a part."""
         spec, given = parse(given, place)
+        spec = spec.model_copy(update={"per": spec.per * per})
         table = self._source(spec, given, assumption, place)
         if spec.ultimate is not None:
-            ultimate = self.read(given["ultimate"], assumption, f"{place}.ultimate")
+            ultimate = self.read(given["ultimate"], assumption, f"{place}.ultimate", per)
             table = with_ultimate(table, ultimate)
         if not spec.select:
             table = ultimate_only(table)
@@ -78,16 +82,16 @@ class AssumptionReader:
     ) -> Table:
         match spec:
             case sources.FromFile():
-                return _divided(self._file(given["table"], spec, assumption, place), spec)
+                return self._file(given["table"], spec, assumption, place)
             case sources.ByKey():
-                parts = [
-                    self.read(part, assumption, f"{place}.values.{label}")
-                    for label, part in given["values"].items()
-                ]
-                tables = dict(zip(_labels(list(spec.values)), parts, strict=True))
-                return _divided(stack(f"the table at {place}", normal_name(spec.by), tables), spec)
+                return self._by_key(given["values"], spec, assumption, place)
+            case sources.ByLaw() if spec.per != 1:
+                raise ThieleError(
+                    f"{place}: per does not apply to a law, whose rates are not in proportion to "
+                    "its parameters. Write those as decimals, and remove per."
+                )
             case sources.ByLaw():
-                return _divided(spec.formula().table(f"the law at {place}"), spec)
+                return spec.formula().table(f"the law at {place}")
             case sources.SpotCurve():
                 return curves.from_spot_rates(self._curve(given["spot"], spec, place), spec.beyond)
             case sources.ForwardCurve():
@@ -97,11 +101,24 @@ class AssumptionReader:
         table = _numbers(spec.value, place)
         if spec.first_age is not None:
             table = Table.series(table.source, "age", spec.first_age, table.values.ravel())
-        return rates_from_survivors(table) if spec.holds == "lx" else _divided(table, spec)
+        return rates_from_survivors(table) if spec.holds == "lx" else spec.divided(table)
+
+    def _by_key(
+        self, values: dict[str, Any], spec: sources.ByKey, assumption: Assumption, place: str
+    ) -> Table:
+        key, problems = normal_name(spec.by), Problems()
+        tables: dict[Key, Table] = {}
+        for label, (text, part) in zip(_labels(key, values, place), values.items(), strict=True):
+            if label in tables:
+                problems.add(f"{place}.values has {key} {display(label)} twice. Keep one of them.")
+            with problems.noting():
+                tables[label] = self.read(part, assumption, f"{place}.values.{text}", spec.per)
+        problems.raise_any()
+        return stack(f"the table at {place}", key, tables)
 
     def _file(self, name: str, spec: sources.FromFile, assumption: Assumption, place: str) -> Table:
         path = table_files.locate(name, place)
-        key = (path, repr(spec.model_dump(exclude=set(sources.Adjusted.model_fields))))
+        key = (path, repr(spec.model_dump(exclude=_APPLIED_AFTER_READING)))
         if key not in self._tables:
             self._tables[key] = table_files.read_table(path, spec, place)
             self.files.append(path)
@@ -119,12 +136,12 @@ class AssumptionReader:
     def _curve(self, given: Any, spec: sources.Curve, place: str) -> Table:
         if not isinstance(given, str):
             rates = _numbers(given if isinstance(given, list) else [given], place)
-            return _divided(Table.series(rates.source, "year", 1, rates.values), spec)
+            return spec.divided(Table.series(rates.source, "year", 1, rates.values))
         self.files.append(table_files.locate(given, place))
-        return _divided(table_files.read_curve(self.files[-1], spec, place), spec)
+        return spec.divided(table_files.read_curve(self.files[-1], spec, place))
 
     def _improved(self, table: Table, given: dict[str, Any], place: str) -> Table:
-        spec = schema.validate(sources.Improvement, given, lambda key: ".".join([place, *key]))
+        spec = schema.validate(sources.Improvement, given, place)
         if spec.scale == adjustments.SERIES_92:
             base_year = spec.base_year or adjustments.SERIES_92_BASE_YEAR
             return adjustments.improved(table, adjustments.series_92_scale(), base_year, spec.year)
@@ -155,16 +172,19 @@ def _check_content(published: Published, assumption: Assumption, place: str) -> 
     raise ThieleError(f"{place}: {published.source} holds '{published.content}'. {remedy}")
 
 
-def _divided(table: Table, spec: sources.Adjusted) -> Table:
-    return table if spec.per == 1 else table.with_values(table.values / spec.per)
+def _labels(key: str, texts: Collection[str], place: str) -> list[Key]:
+    """Numbers, if all of them are."""
+    words = [text for text in texts if not _is_number(text)]
+    if words and key in NUMERIC_KEYS:
+        raise ThieleError(f"{place}.values.{words[0]} is not a {key}. Write one number.")
+    return [text if words else float(text) for text in texts]
 
 
-def _labels(texts: list[str]) -> list[Key]:
+def _is_number(text: str) -> bool:
     try:
-        numbers = [float(text) for text in texts]
+        return math.isfinite(float(text))
     except ValueError:
-        return list(texts)
-    return list(numbers) if all(map(math.isfinite, numbers)) else list(texts)
+        return False
 
 
 def _numbers(value: Any, place: str) -> Table:
@@ -202,7 +222,7 @@ def check_range(table: Table, assumption: Assumption, place: str) -> None:
     wrong = (table.values < low) | (table.values > high) | np.isinf(table.values)
     if not wrong.any():
         return
-    cell = tuple(int(at) for at in np.unravel_index(wrong.argmax(), wrong.shape))
+    cell = first_cell(wrong)
     value = float(table.values[cell])
     keys = f" for {describe_keys(table.keys_at(cell))} in {table.source}" if cell else ""
     bound = f"at least {display(low)}" if value < low else f"at most {display(high)}"

@@ -12,8 +12,9 @@ from thiele.errors import ThieleError
 from thiele.limits import MAX_BASIS_FILES, MAX_BASIS_NESTING, MAX_EXTEND_DEPTH
 
 KeyPath = tuple[str, ...]
+SECTIONS = ("terms", "experience", "valuation")
 # An assumption that names one of these replaces the one beneath. Any other key adjusts it.
-SOURCE_KEYS = frozenset({"value", "table", "law", "by", "spot", "forward"})
+_SOURCE_KEYS = frozenset({"value", "table", "law", "by", "spot", "forward"})
 
 
 class Text(str):
@@ -84,30 +85,41 @@ class Document:
         self.layers.append((label, layer))
         self.data = merge(self.data, layer)
 
-    def override(self, settings: Mapping[str, Any], folders: tuple[Path, ...]) -> None:
+    def override(
+        self, settings: Mapping[str, Any], folders: tuple[Path, ...], under: KeyPath = ()
+    ) -> None:
+        if not isinstance(settings, Mapping):
+            raise ThieleError(
+                f'overrides is {settings!r}. Give a dict, as in {{"discount_rate": 0.08}}.'
+            )
         for key, value in settings.items():
-            self.add("--set", _nested(split_key(key), value), folders)
+            self.add("--set", _nested((*under, *split_key(key)), value), folders)
 
 
 def merge(under: Any, over: Any, key: KeyPath = ()) -> Any:
     """`over` laid on `under`. Neither is changed."""
     if not isinstance(over, dict) or under is None:
         return over
-    if key[-2:-1] == ("generate",) or (SOURCE_KEYS & over.keys() and _is_assumption(key)):
+    if key[-2:-1] == ("generate",) or (_SOURCE_KEYS & over.keys() and _is_assumption(key)):
         return over
-    if not isinstance(under, dict):
-        under = {"table" if isinstance(under, str) else "value": under}
+    under = in_full(under)
     return under | {
         name: merge(under.get(name), value, (*key, name)) for name, value in over.items()
     }
 
 
+def in_full(assumption: Any) -> dict[str, Any]:
+    """A path is short for { table = ... }, and a number or a list for { value = ... }."""
+    if isinstance(assumption, dict):
+        return assumption
+    return {"table" if isinstance(assumption, str) else "value": assumption}
+
+
 def _is_assumption(key: KeyPath) -> bool:
     own = key[2:] if key[:1] == ("products",) else key
-    sections = ("terms", "experience", "valuation")
     if not own or own[0] in ("read", "columns", "codes", "generate", "products"):
         return False
-    return len(own) > 1 or own[0] not in sections
+    return len(own) > 1 or own[0] not in SECTIONS
 
 
 def split_key(key: str) -> KeyPath:

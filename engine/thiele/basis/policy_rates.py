@@ -10,6 +10,7 @@ import numpy as np
 
 from thiele.basis.assumptions import AssumptionReader
 from thiele.basis.document import Document
+from thiele.basis.load import load_basis
 from thiele.errors import InvalidPolicy, ThieleError, display, listing, suggest
 from thiele.language.inputs import Assumption
 from thiele.limits import MAX_PROJECTION_YEARS
@@ -57,7 +58,7 @@ def as_written(given: Any, options: Mapping[str, Any], label: str) -> Any:
             given = {} if given is None else {"value": np.asarray(given, dtype=object)}
     document = Document(label)
     document.add(label, {"rate": given}, (Path(),))
-    document.override({f"rate.{key}": value for key, value in options.items()}, (Path(),))
+    document.override(options, (Path(),), under=("rate",))
     return document.data["rate"]
 
 
@@ -65,8 +66,6 @@ def load_table(given: TableLike, assumption: str, overrides: Mapping[str, Any]) 
     if not (isinstance(given, str | os.PathLike) and Path(given).suffix.lower() == ".toml"):
         written = as_written(given, overrides, "TABLE")
         return AssumptionReader().read(written, Assumption(probability=True), "TABLE")
-    from thiele.basis.load import load_basis
-
     setups = load_basis(given, overrides).setups
     tables = {
         f"products.{product}.{key}" if len(setups) > 1 else key: each
@@ -119,8 +118,8 @@ def _own_keys(rates: Table, keys: Mapping[str, Key], known: set[str]) -> dict[st
         if axis.name not in given:
             raise ThieleError(
                 f"{rates.source} is keyed on {axis.name} ({axis.describe()}). Give the policy's, "
-                f"as in --key {axis.name}={display(axis.labels[0])}. If it is not a key, list "
-                """those that are, as in --set 'keys=["age"]'."""
+                f"as in --key {axis.name}={display(axis.labels[0])}. If it is not a key of the "
+                'file, list those that are beside the table, as in keys = ["age"].'
             )
         value = given[axis.name]
         try:

@@ -10,6 +10,7 @@ from thiele.tables.closing import ClosingRule
 from thiele.tables.curves import Beyond
 from thiele.tables.laws import Law
 from thiele.tables.select import Rows
+from thiele.tables.table import Table
 
 _NotNegative = Annotated[FiniteFloat, Field(ge=0)]
 _Year = Annotated[int, Field(ge=1600, le=2400)]
@@ -32,6 +33,9 @@ class Adjusted(Strict):
     age_rating: Annotated[int, Field(ge=-100, le=100)] = 0
     factor: _NotNegative = 1.0
     add: FiniteFloat = 0.0
+
+    def divided(self, table: Table) -> Table:
+        return table if self.per == 1 else table.with_values(table.values / self.per)
 
 
 class Given(Adjusted):

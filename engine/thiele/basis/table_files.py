@@ -1,5 +1,7 @@
 """The table that a basis names: a file of any kind, or `soa:ID`."""
 
+import os
+import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,16 +13,18 @@ from thiele.reading.hmd import HmdSheet
 from thiele.reading.names import normal_name
 from thiele.reading.prophet import ProphetSheet
 from thiele.reading.sheets import Sheet, is_workbook, open_sheet, read_grid
+from thiele.tables.combine import spread
 from thiele.tables.files import Layout, SheetTable
 from thiele.tables.soa.export import is_export, read_export
 from thiele.tables.soa.layouts import interpret
 from thiele.tables.soa.published import Published
 from thiele.tables.soa.xtbml import collection_file, read_xtbml
 from thiele.tables.survivors import rates_from_survivors
-from thiele.tables.table import Key, Table
+from thiele.tables.table import Axis, Key, Table
 
 _SOA = "soa:"
 _EXPORT_SUFFIXES = (".csv", ".xlsx", ".xls")
+_NOT_YEARS = re.compile(r"(?<![a-z])(?:month|mth|quarter|week|day)s?(?![a-z])")
 _SHEET_KEYS = ("column", "keys", "across", "rename", "holds")
 
 
@@ -28,7 +32,11 @@ def locate(name: str, place: str) -> Path:
     if name.lower().startswith(_SOA):
         return collection_file(name[len(_SOA) :], place)
     path = (name if isinstance(name, Text) else Text(name)).path()
-    if not path.is_file():
+    if not os.path.isfile(path):  # Path.is_file raises if the name is too long
+        if re.fullmatch(r"[-+]?[\d.,]+ ?%?", name):
+            raise ThieleError(
+                f"{place} is '{name}', which is text. Write a plain decimal: 8% is 0.08."
+            )
         raise ThieleError(
             f"{place} is '{name}', and there is no file {path}. Give a number such as 0.05, a "
             "list by policy year, the path of a table, or an SOA table such as soa:2360."
@@ -50,13 +58,13 @@ def read_table(path: Path, spec: sources.FromFile, place: str) -> tuple[Table, P
         table = interpret(published, spec.part, spec.rows)
         for name, value in where.items():
             table = table.at(normal_name(name), value)
-        return table, published
+        return table if published.kind == "survivors" else spec.divided(table), published
     opened = open_sheet(path, spec)
     layout = Layout(spec.column, spec.keys, spec.across, spec.rows, where, spec.rename)
     sheet = SheetTable(opened, _with_what_the_format_says(opened, layout, place))
     table = sheet.read()
     survivors = spec.holds == "lx" if spec.holds else sheet.holds_survivors
-    return rates_from_survivors(table) if survivors else table, None
+    return rates_from_survivors(table) if survivors else spec.divided(table), None
 
 
 def _with_what_the_format_says(sheet: Sheet, layout: Layout, place: str) -> Layout:
@@ -85,7 +93,7 @@ def _with_what_the_format_says(sheet: Sheet, layout: Layout, place: str) -> Layo
 
 
 def read_curve(path: Path, spec: sources.Curve, place: str) -> Table:
-    """The years are in the first column that `where` does not use."""
+    """A cell for each row. The years are in the first column that `where` does not use."""
     sheet, where = open_sheet(path, spec), _where(spec, place)
     free = [name for name in sheet.names if normal_name(name) not in map(normal_name, where)]
     if len(free) > 2 and not spec.column:
@@ -93,7 +101,13 @@ def read_curve(path: Path, spec: sources.Curve, place: str) -> Table:
             f"{place}: {path} has more columns than the years and one curve. "
             f'Choose the curve, such as column = "{free[1]}".'
         )
-    return SheetTable(sheet, Layout(spec.column, spec.keys or free[:1], where=where)).read()
+    reader = SheetTable(sheet, Layout(spec.column, spec.keys or free[:1], where=where))
+    curve = reader.read()
+    for key in filter(_NOT_YEARS.search, curve.keys):
+        raise ThieleError(f"{place}: {path} is by {key}. Give the curve's maturities in years.")
+    # Years that the file passes over must not look like its blank cells.
+    listed = [Axis(axis.name, tuple(sorted(reader.listed[axis.name]))) for axis in curve.axes]
+    return Table(curve.source, tuple(listed), spread(curve, listed))
 
 
 def _where(spec: sources.InFile, place: str) -> dict[str, Key]:

@@ -1,6 +1,7 @@
 """One column of a chunk, checked against its declaration and turned into numbers."""
 
 import math
+import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
@@ -11,9 +12,19 @@ from thiele.errors import display, listing
 from thiele.language.inputs import Column
 from thiele.language.scope import Setup, is_text
 from thiele.modelpoints.faults import Fault
-from thiele.reading.cells import Mask, Numbers, as_text, read_distinct, read_numbers, text_array
+from thiele.reading.cells import (
+    Mask,
+    Numbers,
+    as_text,
+    quoted,
+    read_distinct,
+    read_numbers,
+    text_array,
+)
 from thiele.reading.names import folded_key, normal_name
 from thiele.tables.table import Floats, Key
+
+_ZERO_DECIMALS = re.compile(r"^(-?\d+)\.0+$")
 
 
 class ColumnReader:
@@ -46,11 +57,7 @@ class ColumnReader:
         )
 
         def explainer(remedy: str) -> Callable[[int], str]:
-            def explain(row: int) -> str:
-                text = as_text(cells[row].as_py())
-                return f"{self.name} is {repr(text) if text else 'blank'}. {remedy}"
-
-            return explain
+            return lambda row: f"{self.name} is {quoted(cells[row])}. {remedy}"
 
         return [
             Fault(f"{self.name}: {remedy}", np.flatnonzero(wrong), explainer(remedy), quick=True)
@@ -60,8 +67,7 @@ class ColumnReader:
 
     def text(self, cell: object) -> str:
         """A cell in our codes, and in the spelling of the product's choices or its tables."""
-        text = as_text(cell)
-        text = self._codes.get(text.lower(), text)
+        text = self._in_our_codes(cell)
         if not text and self.column.blank is not None:
             return as_text(self.column.blank)
         if text in self._exact:
@@ -88,11 +94,16 @@ class ColumnReader:
             remedy = f"Use one of {listing(choices, 30)}, or map it under [codes.{self.name}]."
             yield np.array(unknown)[positions], remedy
 
+    def _in_our_codes(self, cell: object) -> str:
+        text = as_text(cell)
+        whole = _ZERO_DECIMALS.sub(r"\1", text)  # pandas writes 1.0 for 1 in a column with a blank
+        return self._codes.get(text.lower(), self._codes.get(whole, text))
+
     def _decoded(self, cells: pa.ChunkedArray) -> Numbers:
         if not self._codes:
             return read_numbers(cells)
         distinct, positions = read_distinct(cells)
-        texts = [self._codes.get(text.lower(), text) for text in map(as_text, distinct)]
+        texts = [self._in_our_codes(cell) for cell in distinct]
         blank = np.array([not text for text in texts])
         return Numbers(read_numbers(text_array(texts)).values[positions], blank[positions])
 

@@ -13,7 +13,7 @@ from thiele.basis.schema import RunSettings
 from thiele.modelpoints.ages import age_at, months_in_force
 from thiele.modelpoints.chunk import Chunk, Flaw
 from thiele.reading.base import Sheet
-from thiele.reading.cells import Mask, as_text, read_numbers, text_array, to_arrow
+from thiele.reading.cells import Mask, quoted, read_numbers, text_array, to_arrow
 from thiele.reading.dates import DateReader, Dates
 from thiele.reading.prophet import ProphetSheet
 
@@ -81,18 +81,14 @@ def _needs_valuation_date(given: date | None, name: str) -> str | None:
 
 def _flag(part: Chunk, name: str, wrong: Mask, remedy: str, flaws: Flaws) -> None:
     for row in np.flatnonzero(wrong).tolist():
-        try:
-            text = as_text(part.table[name][row].as_py())
-        except (OverflowError, ValueError):
-            text = "out of range"
-        reason = f"{name} is {repr(text) if text else 'blank'}. {remedy}"
+        reason = f"{name} is {quoted(part.table[name][row])}. {remedy}"
         flaws.setdefault(row, Flaw(name + remedy, reason))
 
 
 def _of_prophet(
     sheet: ProphetSheet, find: Callable[[str], str | None], settings: RunSettings
 ) -> dict[str, Derived]:
-    code, any_column, today = sheet.path.stem, sheet.names[:1], settings.valuation_date
+    code, any_column, start = sheet.path.stem, sheet.names[:1], settings.start_month
 
     def whole(name: str, part: Chunk, flaws: Flaws, low: int, high: int) -> NDArray[Any]:
         values = read_numbers(part.table[name]).values
@@ -117,10 +113,10 @@ def _of_prophet(
     if year and month:
 
         def duration(part: Chunk, flaws: Flaws) -> pa.Array:
-            assert today
-            entry = 12 * whole(year, part, flaws, 1850, 2300) + whole(month, part, flaws, 1, 12)
-            return to_arrow(12 * today.year + today.month + (today.day > 15) - entry)
+            assert start
+            entry = 12 * whole(year, part, flaws, 1850, 2300) + whole(month, part, flaws, 1, 12) - 1
+            return to_arrow(start - entry)
 
-        lacks = _needs_valuation_date(today, year)
+        lacks = _needs_valuation_date(settings.valuation_date, year)
         columns["duration_months"] = Derived([year, month], duration, lacks)
     return columns

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from thiele.errors import ThieleError
 from thiele.language.scope import is_text
 from thiele.modelpoints.columns import ColumnReader
-from thiele.reading.cells import read_distinct, text_array, to_arrow
+from thiele.reading.cells import is_text_type, read_distinct, text_array, to_arrow
 
 GroupKey = tuple[Any, ...]
 
@@ -49,16 +49,12 @@ def find_groups(table: pa.Table, readers: Mapping[str, ColumnReader | None]) -> 
 def _as_read(distinct: list[Any], kind: pa.DataType, reader: ColumnReader | None) -> pa.Array:
     if reader is None:
         kind = kind.value_type if pa.types.is_dictionary(kind) else kind
-        return pa.array(
-            distinct, pa.string() if kind in (pa.string_view(), pa.large_string()) else kind
-        )
-    texts = [reader.text(cell) for cell in distinct]
+        return text_array(distinct) if is_text_type(kind) else pa.array(distinct, kind)
     if is_text(reader.column):
-        return pa.array([text or None for text in texts], pa.string())
-    numbers = np.empty(len(texts))
-    reader.read(
-        pa.chunked_array([text_array(["" if c is None else str(c) for c in distinct])]), numbers
-    )
+        return text_array([reader.text(cell) or None for cell in distinct])
+    texts = text_array([None if cell is None else str(cell) for cell in distinct])
+    numbers = np.empty(len(distinct))
+    reader.read(pa.chunked_array([texts]), numbers)
     null = ~np.isfinite(numbers)
     numbers[null] = 0
     return to_arrow(numbers.astype(np.int64) if reader.column.whole else numbers, null)

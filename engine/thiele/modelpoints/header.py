@@ -1,12 +1,11 @@
 """The columns of one sheet of model points, under our names."""
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from difflib import get_close_matches
 
 import pyarrow as pa
 
 from thiele.basis.schema import RunSettings
-from thiele.errors import ThieleError, listing, suggest
+from thiele.errors import Problems, ThieleError, listing, nearest, suggest
 from thiele.modelpoints.chunk import Chunk, Flaw
 from thiele.modelpoints.derived import Derived, derived_columns
 from thiele.reading.base import Sheet
@@ -44,14 +43,9 @@ class Header:
         for heading in self._headings:
             for spelling in spellings(heading):
                 self._spelt.setdefault(spelling, []).append(heading)
-        self._mapped: dict[str, list[str]] = {}
-        for ours, theirs in settings.columns.items():
-            self._mapped[bare_name(ours)] = self._headed(theirs)
-            if not self._headed(theirs):
-                raise ThieleError(
-                    f"{sheet.label} has no column '{theirs}', which the basis gives as "
-                    f"columns.{ours}. {suggest(theirs, sheet.names)}"
-                )
+        self._mapped = {
+            bare_name(ours): self._headed(theirs) for ours, theirs in settings.columns.items()
+        }
         self._others = _PROPHET_NAMES if isinstance(sheet, ProphetSheet) else _OTHER_NAMES
         sheet.id_column = self._find("policy_id")
         derived = derived_columns(sheet, self._find, settings)
@@ -64,9 +58,10 @@ class Header:
         return [each for each in found if normal_name(each) == normal_name(name)] or found
 
     def _candidates(self, name: str) -> list[str]:
-        found = self._mapped.get(bare_name(name)) or self._headed(name)
+        if bare_name(name) in self._mapped:
+            return self._mapped[bare_name(name)]
         others = self._others.get(normal_name(name), ())
-        return found or [heading for other in others for heading in self._headed(other)]
+        return self._headed(name) or [each for other in others for each in self._headed(other)]
 
     def _find(self, name: str) -> str | None:
         return next(iter(self._candidates(name)), None)
@@ -75,7 +70,14 @@ class Header:
         return bool(self._candidates(name)) or normal_name(name) in self._derived
 
     def require(self, wanted: Mapping[str, str]) -> None:
-        problems = [self._problem(name, purpose) for name, purpose in wanted.items()]
+        """Lists all that is wrong with these columns, and with those that the basis maps."""
+        problems: list[str | None] = [
+            f"{self._sheet.label} has no column '{theirs}', which the basis gives as "
+            f"columns.{ours}. {suggest(theirs, self._sheet.names)}"
+            for ours, theirs in self._settings.columns.items()
+            if not self._headed(theirs)
+        ]
+        problems += [self._problem(name, purpose) for name, purpose in wanted.items()]
         if not any(problems):
             return
         lines = [*filter(None, problems), f"Its columns: {listing(self._sheet.names, 40)}"]
@@ -85,6 +87,8 @@ class Header:
 
     def _problem(self, name: str, purpose: str) -> str | None:
         label, found = self._sheet.label, self._candidates(name)
+        if bare_name(name) in self._mapped and not found:  # told already
+            return None
         if derived := self._derived.get(normal_name(name)):
             twice = [each for each in derived.inputs if self._sheet.names.count(each) > 1]
             if twice:
@@ -115,13 +119,17 @@ class Header:
         """A misspelt optional column would leave its default silently in place."""
         used = {heading for name in known for heading in self._candidates(name)}
         spare = {bare_name(heading): heading for heading in self._headings if heading not in used}
+        problems = Problems()
         for name in sorted(name for name in known if not self.has(name)):
-            for near in get_close_matches(bare_name(name), spare, 1, cutoff=0.92):
-                raise ThieleError(
+            # So close a likeness tells count from county, and would miss a short name's plural.
+            near = nearest(bare_name(name), spare, likeness=0.92) or f"{bare_name(name)}s"
+            if near in spare:
+                problems.add(
                     f"{self._sheet.label} has '{spare[near]}' but no '{name}'. If they are the "
                     f'same, write {name} = "{spare[near]}" under [columns] in the basis; if not, '
                     f'write ignore = ["{spare[near]}"] under [read].'
                 )
+        problems.raise_any()
 
     def types(self, names: Sequence[str]) -> list[pa.DataType | None]:
         """How a Parquet file holds these of our columns. None for one that is derived."""

@@ -4,7 +4,7 @@ import glob
 import hashlib
 import os
 from bisect import bisect_right
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from itertools import accumulate
 from pathlib import Path
 from typing import Any
@@ -13,7 +13,7 @@ import numpy as np
 import pyarrow as pa
 
 from thiele.basis.schema import RunSettings
-from thiele.errors import ThieleError, listing
+from thiele.errors import Problems, ThieleError, listing
 from thiele.modelpoints.chunk import Chunk, Flaw
 from thiele.modelpoints.header import Header
 from thiele.reading.columnar import FrameSheet, ParquetSheet
@@ -49,12 +49,17 @@ class PointSource:
 
     def require(self, wanted: Mapping[str, str]) -> None:
         """`wanted` maps each column to what it is for."""
-        for header in self._headers:
-            header.require(wanted)
+        self._check_each(lambda header: header.require(wanted))
 
     def refuse_near_misses(self, known: Collection[str]) -> None:
+        self._check_each(lambda header: header.refuse_near_misses(known))
+
+    def _check_each(self, check: Callable[[Header], None]) -> None:
+        problems = Problems()
         for header in self._headers:
-            header.refuse_near_misses(known)
+            with problems.noting():
+                check(header)
+        problems.raise_any()
 
     def rows_to_share(self, names: Sequence[str]) -> range | None:
         """All the rows, if any chunk of them can be read quickly without those before it."""
@@ -150,14 +155,14 @@ def _join(parts: list[pa.Table]) -> pa.Table:
 def _open(points: Points, settings: RunSettings) -> list[Sheet]:
     if isinstance(points, str | os.PathLike):
         expected = list(settings.columns.values())
-        return [open_sheet(path, settings.read, expected) for path in _paths(os.fspath(points))]
+        return [open_sheet(path, settings.read, expected) for path in _paths(points)]
     if isinstance(points, list | tuple) and points:
         return [sheet for part in points for sheet in _open(part, settings)]
     return [FrameSheet(_arrow_table(points), "the model-point table", settings.read)]
 
 
-def _paths(given: str) -> list[Path]:
-    path = Path(given)
+def _paths(named: str | os.PathLike[str]) -> list[Path]:
+    path = Path(given := os.path.expanduser(named))
     if os.path.isdir(path):
         paths = [
             file
@@ -186,7 +191,8 @@ def _arrow_table(frame: Any) -> pa.Table:
     except (pa.ArrowException, TypeError, ValueError) as error:
         raise ThieleError(
             f"The model points cannot be read as a table: {error}. "
-            "Give a path, or a polars, pandas or Arrow table with one type in each column."
+            "Give a path, a polars, pandas or Arrow table, or a dict with a list for each column. "
+            "A column holds one type."
         ) from error
 
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from thiele.errors import ThieleError, display
+from thiele.errors import ThieleError
 from thiele.limits import MAX_PROJECTION_YEARS
 from thiele.tables.closing import keeping_closed
 from thiele.tables.combine import common_axes, spread
@@ -16,9 +16,12 @@ _YEARS_BEFORE_BASE = 60  # for policies in force that are followed from their is
 
 def age_rated(table: Table, years: int) -> Table:
     """Each life gets the rates of one this much older."""
-    ages = table.axis("age") or table.axis("issue_age") or table.whole_axis("age")
-    younger = Axis(ages.name, tuple(float(label) - years for label in ages.labels))
-    return replace(table, axes=tuple(younger if axis == ages else axis for axis in table.axes))
+    ages = [axis for axis in table.axes if axis.name in ("age", "issue_age")]
+    younger = {
+        axis: Axis(axis.name, tuple(float(label) - years for label in axis.labels))
+        for axis in ages or [table.whole_axis("age")]
+    }
+    return replace(table, axes=tuple(younger.get(axis, axis) for axis in table.axes))
 
 
 def series_92_scale() -> Table:
@@ -56,11 +59,11 @@ def improved(table: Table, scale: Table, base_year: int, year: int | None) -> Ta
     factors[..., base + 1 :] = np.cumprod(kept[..., base + 1 :], axis=-1)
     factors[..., :base] = 1 / np.cumprod(kept[..., base:0:-1], axis=-1)[..., ::-1]
     reduction = Table(scale.source, (*others, years), factors)
-    needed = max(base_year, year or base_year) if year is None else year
-    if np.isnan(reduction.at("calendar_year", needed + (year is None)).values).all():
+    needed = base_year + 1 if year is None else year
+    if np.isnan(reduction.at("calendar_year", needed).values).all():
         raise ThieleError(
-            f"{scale.source} has no rates for the years from {base_year} to "
-            f"{display(year or base_year + 1)}. Check base_year, or extend the scale."
+            f"{scale.source} has no rates for the years from {base_year} to {needed}. "
+            "Check base_year, or extend the scale."
         )
     if year is not None:
         reduction = reduction.at("calendar_year", year)

@@ -15,6 +15,13 @@ def from_spot_rates(curve: Table, beyond: Beyond) -> Table:
     """Between two maturities the forward rate is level. A maturity of 0 says nothing."""
     maturities, rates = _points(curve)
     given = ~np.isnan(rates) & (maturities > 0)
+    # One curve of a file may stop before the others do.
+    gaps = ~given & (maturities > 0) & (maturities < maturities[given].max(initial=0))
+    for at in np.flatnonzero(gaps):
+        raise ThieleError(
+            f"{curve.source} is blank for {describe_keys(curve.keys_at([int(at)]))}. Fill it in, "
+            "or remove the row to have a level forward rate across it."
+        )
     maturities, growth = maturities[given], (maturities * np.log1p(rates))[given]
     if not given.any() or maturities[-1] < 1:
         raise ThieleError(f"{curve.source} has no spot rate for a year or more. Add one.")

@@ -9,13 +9,15 @@ import pyarrow as pa
 
 from thiele.errors import ThieleError, listing, suggest
 from thiele.reading.cells import as_text, read_numbers, to_arrow
-from thiele.reading.names import key_text, normal_name
+from thiele.reading.names import bare_name, key_text, normal_name, spellings
 from thiele.reading.sheets import Sheet
 from thiele.tables.select import Rows, by_attained_age, from_year_one
 from thiele.tables.table import Key, Table, describe_keys
 
-NUMERIC_KEYS = ("age", "issue_age", "policy_year", "calendar_year", "projection_year")
-_OTHER_NAMES = {"attained_age": "age", "x": "age"}
+NUMERIC_KEYS = (
+    "age", "issue_age", "policy_year", "calendar_year", "projection_year", "projection_month",
+)  # fmt: skip
+_KEY_NAMES = {bare_name(key): key for key in NUMERIC_KEYS} | {"attainedage": "age", "x": "age"}
 _LIFE_TABLE_COLUMNS = ("qx", "lx", "dx", "px", "mx", "ax", "tx", "ex")  # none of them is a key
 _REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks", "description")
 _ULTIMATE = ("ultimate", "ult", "qx", "lx")
@@ -39,11 +41,14 @@ class Layout:
 
 
 class SheetTable:
-    """`holds_survivors` says, once the table is read, whether its values came from an `lx`."""
+    """Once the table is read, `holds_survivors` says whether its values came from an `lx`, and
+    `listed` has the values of each key column that stand in the sheet.
+    """
 
     def __init__(self, sheet: Sheet, layout: Layout) -> None:
         self.sheet, self.layout = sheet, layout
         self.holds_survivors = False
+        self.listed: dict[str, set[Key]] = {}
         if len(set(sheet.names)) < len(sheet.names) or len(sheet.names) < 2:
             raise ThieleError(
                 f"{sheet.label}: the header is {','.join(sheet.names)}. A table needs a column for "
@@ -57,11 +62,18 @@ class SheetTable:
         self._repeat_keys(list(filters))
         self.chosen = self._filter(filters)
         self.names = [name for name in sheet.names if name not in (*filters, *remarks)]
+        if not self.names:
+            raise ThieleError(f"{sheet.label}: where leaves no column for the values. Correct it.")
 
     def read(self) -> Table:
         layout = self.layout
         numbered = [name for name in self.names[1:] if _heading_number(name) is not None]
         if layout.across or (layout.rows and numbered):
+            if layout.column:
+                raise ThieleError(
+                    f"{self.sheet.label} is read with a key along the top, so all its columns hold "
+                    "values. Remove column, or else across and rows."
+                )
             return self._wide(normal_name(layout.across or "policy_year"), numbered)
         if numbered and len(self.names) > 2 and not layout.column:
             raise ThieleError(
@@ -76,9 +88,7 @@ class SheetTable:
 
     def _long(self, numbered: list[str]) -> Table:
         standard = [name for name in self.names if _plain(name) in _LIFE_TABLE_COLUMNS]
-        rates = [name for want in ("qx", "lx") for name in standard if _plain(name) == want]
-        value = self._find(self.layout.column) if self.layout.column else None
-        value = value or (rates[0] if rates else self._value_column())
+        value = self._find(self.layout.column) if self.layout.column else self._value_column()
         self.holds_survivors = _plain(value) == "lx"
         others = [name for name in self.names if name not in (value, *standard, *numbered)]
         keys = self._key_columns(self._stated_keys(value) or others)
@@ -86,14 +96,25 @@ class SheetTable:
         return Table.from_rows(self.sheet.label, keys, values, self._row_numbers())
 
     def _value_column(self) -> str:
-        """The last, unless that is a key and only one other column can hold the values."""
+        """qx, or lx, or else the last, unless only one other column can hold the values."""
+        names = sorted(self.names, key=lambda name: name == "Lx")  # those are years lived
+        for wanted in ("qx", "lx"):
+            for name in names:
+                if _plain(name) == wanted:
+                    return name
         possible = [
             name
             for name in self.names
             if self._key_name(name) not in NUMERIC_KEYS
             and np.isfinite(read_numbers(self.cells[name]).values).any()
         ]
-        return possible[0] if len(possible) == 1 else self.names[-1]
+        value = possible[0] if len(possible) == 1 else self.names[-1]
+        if _plain(value) in ("px", "mx"):  # they would pass for rates of death
+            raise ThieleError(
+                f"{self.sheet.label} has {value}, and no qx or lx. Add one of those, or to take "
+                f'its values as they stand, set column = "{value}".'
+            )
+        return value
 
     def _wide(self, across: str, numbered: list[str]) -> Table:
         first = self.names.index(numbered[0]) if numbered else 1
@@ -110,7 +131,7 @@ class SheetTable:
         if across != "policy_year":
             return table
         rows = self.layout.rows
-        if rows is None and "age" in keys and "attained_age" not in map(normal_name, key_names):
+        if rows is None and "age" in keys and not any(map(_is_attained_age, key_names)):
             raise ThieleError(
                 f"{self.sheet.label}: a row's age could be the age at issue or the attained age. "
                 'Add rows = "issue_age" or rows = "attained_age".'
@@ -148,10 +169,12 @@ class SheetTable:
             if key in columns:
                 raise ThieleError(f"{self.sheet.label} has two columns for {key}. Remove one.")
             columns[key] = self._keys(name, key)
+            self.listed[key] = set(columns[key])
         return columns
 
     def _key_name(self, name: str) -> str:
-        return self.renamed.get(name) or _OTHER_NAMES.get(normal_name(name), normal_name(name))
+        usual = [_KEY_NAMES[each] for each in spellings(name) & _KEY_NAMES.keys()]
+        return self.renamed.get(name) or next(iter(usual), normal_name(name))
 
     def _repeat_keys(self, names: list[str]) -> None:
         """A key may be written only on the first row of its group, as in a pivot table."""
@@ -223,6 +246,10 @@ class SheetTable:
 def _plain(name: str) -> str:
     """`q(x)`, `q_x` and `Qx` are all `qx`."""
     return re.sub(r"[\W_]", "", name).lower()
+
+
+def _is_attained_age(name: str) -> bool:
+    return "attainedage" in spellings(name)
 
 
 def _heading_number(name: str) -> float | None:

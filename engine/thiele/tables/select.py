@@ -55,6 +55,8 @@ def ultimate_only(table: Table) -> Table:
 
 def trimmed(table: Table) -> Table:
     """Without the ages at either end that have no rate at all."""
+    if "age" not in table.keys:
+        return table
     number = table.keys.index("age")
     by_age = np.moveaxis(table.values, number, 0)
     used = np.flatnonzero(~np.isnan(by_age.reshape(len(by_age), -1)).all(axis=1))

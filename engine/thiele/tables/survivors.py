@@ -5,7 +5,7 @@ import numpy as np
 from thiele.errors import ThieleError, display
 from thiele.tables.combine import spread
 from thiele.tables.select import trimmed
-from thiele.tables.table import Axis, Table, describe_keys
+from thiele.tables.table import Axis, Table, describe_keys, first_cell
 
 
 def rates_from_survivors(table: Table) -> Table:
@@ -19,7 +19,7 @@ def rates_from_survivors(table: Table) -> Table:
     later, earlier = (spread(table, _moved(table, years)) for years in (1, -1))
     wrong = (lives < 0) | (later > lives)
     if wrong.any():
-        cell = tuple(int(at) for at in np.argwhere(wrong)[0])
+        cell = first_cell(wrong)
         then = "" if lives[cell] < 0 else f", then {display(float(later[cell]))}"
         raise ThieleError(
             f"{table.source}: lx is {display(float(lives[cell]))} for "

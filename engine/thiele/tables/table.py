@@ -185,5 +185,9 @@ class Table:
         return value
 
 
+def first_cell(marked: NDArray[np.bool_]) -> tuple[int, ...]:
+    return tuple(int(at) for at in np.unravel_index(marked.argmax(), marked.shape))
+
+
 def describe_keys(keys: Mapping[str, Key]) -> str:
     return ", ".join(f"{name} {display(key)}" for name, key in keys.items())

@@ -10,10 +10,9 @@ Rows = Sequence[Sequence[str]]
 
 
 def is_export(rows: Rows) -> bool:
-    first = next((row[0] for row in rows if row and row[0]), "")
-    return first.lower().startswith("table name:") and any(
-        row[0].startswith(("Table #", "Table Identity:")) for row in rows
-    )
+    labels = [row[0] for row in rows if row]
+    is_named = any(label.lower().startswith("table name:") for label in labels)
+    return is_named and any(label.startswith(("Table #", "Table Identity:")) for label in labels)
 
 
 def read_export(rows: Rows, source: str) -> Published:

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Literal
 
-from thiele.errors import ThieleError, display
+from thiele.errors import ThieleError
 from thiele.tables.table import Table
 
 Kind = Literal["mortality", "survivors", "improvement", "other"]
@@ -33,7 +33,7 @@ class Part:
             except ValueError:
                 where = ", ".join(map(" ".join, zip(keys, labels, strict=False)))
                 raise ThieleError(
-                    f"{source}: the cell for {where} is '{display(text)}'. Each key and each "
+                    f"{source}: the cell for {where} is '{text}'. Each key and each "
                     "value must be a number."
                 ) from None
             values.append(numbers[-1] if text.strip() else math.nan)

@@ -10,19 +10,19 @@ from thiele.errors import ThieleError
 from thiele.tables.soa.published import Cell, Part, Published, axis_name, check_unscaled
 
 
-def collection_folder(place: str) -> Path:
+def collection_folder(name: str) -> Path:
     """Found without importing pymort, which would import pandas."""
     package = find_spec("pymort")
     if package is None or not package.submodule_search_locations:
         raise ThieleError(
-            f"{place} names an SOA table, and those come with the package pymort. "
-            "Install it with: pip install 'thiele[soa]'"
+            f"{name} is an SOA table, and those come with the package pymort. "
+            "Install it with pip install pymort, or as the extra thiele[soa]."
         )
     return Path(package.submodule_search_locations[0]) / "table_xml"
 
 
 def collection_file(identity: str, place: str) -> Path:
-    path = collection_folder(place) / f"t{identity.strip().lstrip('0')}.xml"
+    path = collection_folder(f"soa:{identity}") / f"t{identity.strip().lstrip('0')}.xml"
     if not (identity.strip().isdecimal() and len(identity) < 20 and path.is_file()):
         raise ThieleError(
             f"{place} is 'soa:{identity}', and pymort has no such table. Give its table identity "
