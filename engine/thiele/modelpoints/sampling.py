@@ -8,9 +8,10 @@ import numpy as np
 import pyarrow as pa
 
 from thiele.basis import schema
-from thiele.errors import ThieleError, suggest
+from thiele.errors import ThieleError, display, nearest, suggest
 from thiele.language.inputs import Column
 from thiele.language.scope import Setup
+from thiele.tables.table import Floats
 
 Recipe = list[Any] | schema.Draw
 
@@ -25,6 +26,12 @@ class Sampler:
             if hint and (column.default is None or name in keys):
                 self._recipes[name] = hint
         for name, recipe in given.items():
+            # Any other name makes a column to group by.
+            near = nearest(name, setup.columns.keys() - given.keys(), likeness=0.9)
+            if near and name not in setup.columns:
+                raise ThieleError(
+                    f"{setup.source}: generate.{name} is not a column. Did you mean '{near}'?"
+                )
             self._recipes.pop(name, None)  # a column may be `times` any that stands before it
             self._recipes[name] = self._recipe(name, recipe)
 
@@ -44,24 +51,41 @@ class Sampler:
                     if first <= high and low <= last
                     else (first, last)
                 )
-        size = 10.0 ** math.floor(math.log10(high - low or 1) - 2)
+        if low == high:
+            return [low]
+        size = 10.0 ** math.floor(math.log10(high - low) - 2)
         return schema.Draw(min=low, max=high, round=1 if column.whole else size)
 
     def _recipe(self, name: str, given: Any) -> Recipe:
         place = f"{self._setup.source}: generate.{name}"
         if isinstance(given, dict):
-            draw = schema.validate(schema.Draw, given, lambda key: ".".join([place, *key]))
-            if draw.times is not None and draw.times not in self._recipes:
-                raise ThieleError(
-                    f"{place}.times is '{draw.times}'. {suggest(draw.times, self._recipes)}"
-                )
-            if draw.min > draw.max:
-                raise ThieleError(f"{place} has min {draw.min} above max {draw.max}. Swap them.")
-            return draw
+            return self._range(name, schema.validate(schema.Draw, given, place), place)
         values = given if isinstance(given, list) else [given]
         if not values or not all(isinstance(value, str | int | float) for value in values):
             raise ThieleError(f"{place} is {given!r}. Give a list, or {{ min = 1, max = 9 }}.")
         return values
+
+    def _range(self, name: str, draw: schema.Draw, place: str) -> schema.Draw:
+        column = self._setup.columns.get(name)
+        if column and column.whole and not draw.round:
+            draw = draw.model_copy(update={"round": 1})
+        if draw.min > draw.max:
+            raise ThieleError(f"{place} has min {draw.min} above max {draw.max}. Swap them.")
+        low, high = _ends(draw)
+        if low > high:
+            raise ThieleError(f"{place} has no multiple of {display(draw.round)}. Widen the range.")
+        if draw.times is None:
+            return draw
+        scale = self._recipes.get(draw.times)
+        if scale is None:
+            raise ThieleError(
+                f"{place}.times is '{draw.times}'. {suggest(draw.times, self._recipes)}"
+            )
+        if isinstance(scale, list) and any(isinstance(value, str | bool) for value in scale):
+            raise ThieleError(
+                f"{place}.times is '{draw.times}', which is not always a number. Choose another."
+            )
+        return draw
 
     def draw(self, random: np.random.Generator, rows: int) -> pa.Table:
         columns: dict[str, pa.Array] = {}
@@ -69,12 +93,8 @@ class Sampler:
             if isinstance(recipe, list):
                 columns[name] = _choices(recipe).take(random.integers(len(recipe), size=rows))
             else:
-                scale = (
-                    columns[recipe.times].to_numpy(zero_copy_only=False) if recipe.times else 1.0
-                )
-                column = self._setup.columns.get(name)
-                unit = recipe.round or (1 if column and column.whole else None)
-                columns[name] = _numbers(random, recipe, scale, unit, rows)
+                scale = columns[recipe.times].to_numpy() if recipe.times else 1.0
+                columns[name] = _rounded(random.uniform(*_ends(recipe), rows) * scale, recipe.round)
         return pa.table(columns)
 
 
@@ -87,12 +107,15 @@ def _choices(values: list[Any]) -> pa.Array:
     return pa.array(cells, pa.float64()).cast(pa.int64() if whole else pa.float64())
 
 
-def _numbers(
-    random: np.random.Generator, draw: schema.Draw, scale: Any, unit: float | None, rows: int
-) -> pa.Array:
-    # Half a unit more at each end makes the two ends as likely as the values between.
-    margin = 0.4999 * unit if unit and not draw.times else 0.0
-    values = random.uniform(draw.min - margin, draw.max + margin, rows) * scale
+def _ends(draw: schema.Draw) -> tuple[float, float]:
+    """What to draw between, so that each multiple in the range is as likely once rounded."""
+    if draw.round is None or draw.times:
+        return draw.min, draw.max
+    first, last = np.ceil(draw.min / draw.round - 1e-9), np.floor(draw.max / draw.round + 1e-9)
+    return (first - 0.4999) * draw.round, (last + 0.4999) * draw.round
+
+
+def _rounded(values: Floats, unit: float | None) -> pa.Array:
     if unit is None:
         return pa.array(values)
     values = np.round(np.round(values / unit) * unit, 10)

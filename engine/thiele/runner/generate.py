@@ -1,8 +1,11 @@
 """`thiele.generate`: a random portfolio that is known to run on a basis."""
 
+import math
 import os
 import uuid
 from collections.abc import Iterator, Mapping
+from functools import partial
+from itertools import chain, count, islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -12,11 +15,13 @@ from pyarrow import csv, parquet
 
 from thiele.basis.load import Basis, BasisLike, load_basis
 from thiele.errors import ThieleError
+from thiele.modelpoints.faults import faulty_rows
 from thiele.modelpoints.sampling import Sampler
-from thiele.modelpoints.source import CHUNK_ROWS
+from thiele.modelpoints.source import CHUNK_ROWS, PointSource
 from thiele.runner.chunks import project_chunk
 from thiele.runner.job import Job
 from thiele.runner.result import to_polars
+from thiele.runner.stream import in_order, thread_count
 
 if TYPE_CHECKING:
     import polars as pl
@@ -69,38 +74,55 @@ def _valid_points(basis: Basis, rows: int, random: np.random.Generator) -> Itera
         label: Sampler(setup, basis.generate[label]) for label, setup in basis.setups.items()
     }
     done, size = 0, min(max(rows, _FEWEST_DRAWN), CHUNK_ROWS)
+    draws: Iterator[pa.Table]
+    draws = (_in_users_names(_draw(samplers, random, size), basis) for _ in count())
+    job = Job(first := next(draws), basis)
+    job.compile()
+    draws = chain([first], draws)
     while done < rows:
-        drawn = _in_users_names(_draw(samplers, random, size), basis)
-        job = Job(drawn, basis)
-        faults = project_chunk(job, next(job.chunks())).faults
-        refused = np.concatenate([fault.rows for fault in faults] or [np.arange(0)])
-        kept = np.setdiff1d(np.arange(size), refused)[: rows - done]
-        if not len(kept):
-            raise ThieleError(
-                f"{basis.document.label}: none of {size:,} random model points can be projected. "
-                f"For example, {faults[0].explain(int(faults[0].rows[0]))} "
-                "Set the ranges to draw from under [generate]."
-            )
-        ids = pa.array(np.arange(done, done + len(kept)) + 1)
-        yield drawn.take(kept).set_column(0, drawn.column_names[0], ids)
-        done += len(kept)
+        enough = islice(draws, math.ceil((rows - done) / size))
+        for _, valid in in_order(partial(_valid, job), enough, thread_count(None)):
+            kept = valid[: rows - done]
+            yield kept.set_column(0, kept.column_names[0], _ids(done, len(kept)))
+            done += len(kept)
+
+
+def _valid(job: Job, drawn: pa.Table) -> pa.Table:
+    """Only a projection shows which table cells a policy needs."""
+    chunk = next(PointSource(drawn, job.basis.settings).chunks(list(job.columns)))
+    faults = project_chunk(job, chunk).faults
+    if not faults:
+        return drawn
+    kept = np.delete(np.arange(len(drawn)), faulty_rows(faults))
+    if not len(kept):
+        raise ThieleError(
+            f"{job.basis.document.label}: none of {len(drawn):,} random model points can be "
+            f"projected. For example, {faults[0].explain(int(faults[0].rows[0]))} "
+            "Set the ranges to draw from under [generate]."
+        )
+    return drawn.take(kept)
+
+
+def _ids(after: int, rows: int) -> pa.Array:
+    return pa.array(np.arange(after, after + rows) + 1)
 
 
 def _draw(samplers: Mapping[str, Sampler], random: np.random.Generator, size: int) -> pa.Table:
     parts = []
     for label, sampler in samplers.items():
         part = sampler.draw(random, size)
-        if len(samplers) > 1 and "product" in part.column_names:
-            part = part.drop_columns("product")
-        parts.append(part.add_column(0, "product", [[label] * size]) if len(samplers) > 1 else part)
+        if len(samplers) > 1:
+            part = part.select([name for name in part.column_names if name != "product"])
+            part = part.add_column(0, "product", pa.repeat(label, size))
+        parts.append(part)
     table = pa.concat_tables(parts, promote_options="permissive")
     table = table.take(random.integers(len(parts), size=size) * size + np.arange(size))
-    return table.add_column(0, "policy_id", pa.array(np.arange(size) + 1))
+    return table.add_column(0, "policy_id", _ids(0, size))
 
 
 def _in_users_names(table: pa.Table, basis: Basis) -> pa.Table:
     renames = basis.settings.columns
     for name in [name for name in renames if name not in table.column_names]:
         defaults = [s.columns[name].default for s in basis.setups.values() if name in s.columns]
-        table = table.append_column(name, pa.array([next(iter(defaults), None)] * len(table)))
+        table = table.append_column(name, pa.repeat(next(iter(defaults), None), len(table)))
     return table.rename_columns([renames.get(name, name) for name in table.column_names])
