@@ -304,3 +304,36 @@ def test_the_yields_of_many_streams():
     rates, statuses = cash_flow_yields([[-1e-12, 0, 1.21e-12], [1, 2, 3], [-100, 230, -132]])
     assert list(statuses) == ["unique", "no change of sign", "may not be unique"]
     assert rates[:2] == approx([0.1, np.nan], nan_ok=True)
+
+
+def test_a_constant_law_that_is_improved_by_age_keeps_its_ages():
+    improved = {"scale": "92_series", "year": 2012}
+    lives = Life(Mortality(law="constant_rate", q=0.01, improvement=improved), [60, 110])
+    assert lives.death_probability() == approx([0.01 * (0.13 + 0.87 * 0.45), 0.01])
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda lives, three: lives.loaded(three).force_of_mortality(),
+        lambda lives, three: lives.lx(three),
+        lambda lives, three: lives.accumulation(three, 0.04, 1),
+        lambda lives, three: Contract(lives, 0.04, death_benefit=1).reserve(1, three),
+        lambda lives, three: Contract(lives, 0.04, death_benefit=1).retrospective_reserve(1, three),
+        lambda lives, three: Contract(lives, 0.04, death_benefit=1).loss_variance(three),
+        lambda lives, three: Contract(lives, 0.04, death_benefit=1).percentile_premium(three, 0.4),
+        lambda lives, three: Contract(short(), 0.04, death_benefit=[1, 2]).reserve(three),
+        lambda lives, three: CriticalIllness(lives, lives).stand_alone(0.04, surviving=three),
+        lambda lives, three: CriticalIllness(lives, lives).benefits({"death": three}, 0.04),
+    ],
+)
+def test_arguments_of_different_lengths_are_refused(call):
+    assert "shapes" in refusal(call, short(age=[60, 61]), [1, 1, 1])
+
+
+def test_the_arguments_of_a_percentile_premium_are_numbers_like_any_other():
+    monthly = Contract(short(), 0.04, death_benefit=1, premium_frequency=12)
+    each = [monthly.percentile_premium(100, chance) for chance in (0.05, 0.01)]
+    same = Contract(short(), 0.04, death_benefit=1, premium_frequency=12.0)
+    assert same.percentile_premium(100, [0.05, 0.01]) == approx(each)
+    assert "Expenses(" in refusal(Contract, short(), 0.04, expenses=50)

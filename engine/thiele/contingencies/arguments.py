@@ -96,6 +96,7 @@ def result(values: ArrayLike) -> Floats:
 
 def quotient(above: ArrayLike, below: ArrayLike, problem: str) -> Floats:
     """`problem` is the error where `below` is not positive; `{where}` in it is the position."""
+    common_shape(above, below)
     wrong = np.asarray(~(np.asarray(below) > 0))
     if wrong.any():
         raise ThieleError(problem.format(where=where(wrong)))

@@ -52,12 +52,13 @@ def annuity(years: Years, *, paid: str, frequency: int, variance: bool) -> Float
 
 def woolhouse(years: Years, *, paid: str, frequency: int, force: Floats | None) -> Floats:
     """Woolhouse's formula. Given the force of mortality at each year's ends, with three terms."""
-    ends, m = years.edges(), math.inf if paid == "continuously" else frequency
+    ends, parts = years.edges(), math.inf if paid == "continuously" else frequency
     values = years.worth(ends) * years.alive(ends) * years.lifetime._started(years, ends)
-    lateness = 0.5 + (0.5 / m if paid == "in_arrears" else -0.5 / m)
+    lateness = 0.5 + (0.5 if paid == "in_arrears" else -0.5) / parts
     yearly = values[:, :, :1] + lateness * np.diff(values, axis=2)
     if force is not None:
         # A closing rate of 1 has an infinite force, of which the formula can make nothing.
         finite = np.where((values == 0) | np.isinf(force), 0.0, force)
-        yearly += (1 - m**-2) / 12 * np.diff(values * (years.force_of_interest + finite), axis=2)
+        slopes = np.diff(values * (years.force_of_interest + finite), axis=2)
+        yearly += (1 - parts**-2) / 12 * slopes
     return running_total(yearly)

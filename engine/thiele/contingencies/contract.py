@@ -55,10 +55,11 @@ class Contract:
         if not isinstance(self.life, Status):
             raise ThieleError(f"life is {self.life!r}. Give Life(mortality, age).")
         arguments.choose("claims", self.claims, get_args(Claims))
-        if self.premium_frequency != "continuous":
-            arguments.payments_a_year("premium_frequency", self.premium_frequency)
+        if not isinstance(self.expenses, Expenses):
+            raise ThieleError(f"expenses is {self.expenses!r}. Give Expenses(initial=..., ...).")
+        self._frequency()
+        self._check_shapes()
         terms = self._terms()
-        arguments.common_shape(*terms.values(), *self.life._keys())
         if (late := np.asarray(terms["premium_term"] > terms["term"])).any():
             raise ThieleError(
                 f"premium_term is {arguments.first(terms['premium_term'], late)}, which is longer "
@@ -73,8 +74,9 @@ class Contract:
 
     def reserve(self, duration: ArrayLike, premium: ArrayLike | None = None) -> Floats:
         """Prospective, just before what falls due at `duration`. By default on gross premiums."""
-        outgo, income = self._values(self._duration(duration), None)
-        return result(outgo - self._premium(premium) * income)
+        years = self._duration(duration)
+        outgo, income = self._values(years, None)
+        return result(outgo - self._premium(premium, years) * income)
 
     def net_premium_reserve(self, duration: ArrayLike) -> Floats:
         return replace(self, expenses=Expenses()).reserve(duration)
@@ -85,7 +87,8 @@ class Contract:
         """Premiums less claims and expenses so far, accumulated for each survivor."""
         years = self._duration(duration)
         outgo, income = self._values(np.zeros(()), years)
-        return self.life.accumulation(self._premium(premium) * income - outgo, self.interest, years)
+        surplus = self._premium(premium, years) * income - outgo
+        return self.life.accumulation(surplus, self.interest, years)
 
     def death_strain_at_risk(self, year: ArrayLike, premium: ArrayLike | None = None) -> Floats:
         """At the end of a policy year, counting from 1: a claim's cost less the reserve it frees.
@@ -105,20 +108,30 @@ class Contract:
         """The variance of the present value at issue of one policy's outgo less its premiums."""
         return result(self._loss().variance(self._premium(premium)))
 
-    def percentile_premium(self, policies: ArrayLike, loss_probability: float) -> Floats:
+    def percentile_premium(self, policies: ArrayLike, loss_probability: ArrayLike) -> Floats:
         """The premium at which this many such policies make a loss with this probability.
 
         The lives are independent, and their total loss is taken to be normal.
         """
         count = numbers("policies", policies, 1)
-        chance = float(numbers("loss_probability", loss_probability, 1e-12, 1 - 1e-12))
-        return self._loss().premium_for(NormalDist().inv_cdf(1 - chance) / np.sqrt(count))
+        chance = numbers("loss_probability", loss_probability, 1e-12, 1 - 1e-12)
+        self._check_shapes(count, chance)
+        deviations = np.vectorize(NormalDist().inv_cdf, [float])(1 - chance)
+        return self._loss().premium_for(deviations / np.sqrt(count))
 
     def _loss(self) -> loss.Moments:
-        frequency = None if self.premium_frequency == "continuous" else self.premium_frequency
         if self.approximate:
             raise ThieleError("The spread of the loss is exact only. Remove approximate.")
-        return loss.moments(self.life, self._terms(), frequency, self.claims == "on_death")
+        return loss.moments(self.life, self._terms(), self._frequency(), self.claims == "on_death")
+
+    def _frequency(self) -> int | None:
+        """Premiums a year, and None if they are continuous."""
+        if isinstance(self.premium_frequency, str) and self.premium_frequency == "continuous":
+            return None
+        return arguments.payments_a_year("premium_frequency", self.premium_frequency)
+
+    def _check_shapes(self, *others: Floats) -> None:
+        arguments.common_shape(*others, *self._terms().values(), *self.life._keys())
 
     def _terms(self) -> dict[str, Floats]:
         costs = {
@@ -143,13 +156,15 @@ class Contract:
             "annuity_from": arguments.whole_years("annuity_from", self.annuity_from),
         }
 
-    def _premium(self, premium: ArrayLike | None) -> Floats:
-        return self.gross_premium() if premium is None else numbers("premium", premium, 0)
+    def _premium(self, premium: ArrayLike | None, *durations: Floats) -> Floats:
+        amount = self.gross_premium() if premium is None else numbers("premium", premium, 0)
+        self._check_shapes(amount, *durations)
+        return amount
 
     def _duration(self, duration: ArrayLike) -> Floats:
         hint = " Between anniversaries, use thiele_reserve."
         years = numbers("duration", duration, 0, whole=True, hint=hint)
-        arguments.common_shape(years, self.term)
+        self._check_shapes(years)
         if (late := np.asarray(years > np.asarray(self.term))).any():
             raise ThieleError(
                 f"duration is {arguments.first(years, late)}, which is after the term. Lower it."
@@ -197,11 +212,7 @@ class Contract:
         }
 
     def _premiums(self) -> dict[str, Any]:
-        method = {
-            "approximation": "woolhouse"
-            if self.approximate and self.premium_frequency != 1
-            else None
-        }
-        if self.premium_frequency == "continuous":
-            return method | {"paid": "continuously"}
-        return {**method, "frequency": self.premium_frequency}
+        frequency = self._frequency()
+        timing = {"frequency": frequency} if frequency else {"paid": "continuously"}
+        is_approximate = self.approximate and frequency != 1
+        return {**timing, "approximation": "woolhouse" if is_approximate else None}

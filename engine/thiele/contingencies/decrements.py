@@ -87,6 +87,7 @@ class MultipleDecrement(JointLife):
         mean = square = np.zeros(())
         for cause, given in amounts.items():
             amount, value = numbers(cause, given), self.benefit(cause, interest, term, **options)
+            arguments.common_shape(amount, value, mean)
             mean = mean + amount * value
             if variance:  # only one cause can pay, so the squares add up
                 spread = self.benefit(cause, interest, term, variance=True, **options)
@@ -122,6 +123,7 @@ class CriticalIllness(MultipleDecrement):
         """The value of 1 paid on diagnosis, to the share `surviving` the survival period."""
         share = arguments.probability("surviving", surviving)
         value = self.benefit("diagnosis", interest, term, **options | {"variance": False})
+        arguments.common_shape(share, value)
         if not options.get("variance"):
             return result(share * value)
         spread = self.benefit("diagnosis", interest, term, **options)

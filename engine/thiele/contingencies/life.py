@@ -85,8 +85,7 @@ class Life(Status):
         return result(self._own.first_age + self._own.elapsed)
 
     def aged(self, years: ArrayLike) -> Self:
-        span = numbers("years", years, 0, MOST_YEARS)
-        arguments.common_shape(span, *self._own)
+        span = self._for_each("years", years, 0, MOST_YEARS)
         return self._changed(elapsed=self._own.elapsed + span)
 
     def selected(self) -> Self:
@@ -100,13 +99,12 @@ class Life(Status):
 
     def loaded(self, factor: ArrayLike) -> Self:
         """The same lives, with each of their rates times `factor`."""
-        times = numbers("factor", factor, 0)
+        times = self._for_each("factor", factor, 0)
         return self._changed(factor=self._own.factor * times, add=self._own.add * times)
 
     def survival_probability(self, years: ArrayLike = 1) -> Floats:
         # Counted from the last birthday, lives with different parts of a year are still alike.
-        span = numbers("years", years, 0)
-        arguments.common_shape(span, *self._own)
+        span = self._for_each("years", years, 0)
         whole, share = _split(self._own.elapsed)
         if not share.any():
             return super().survival_probability(span)
@@ -124,7 +122,7 @@ class Life(Status):
     def lx(self, radix: float = 100_000, radix_age: int | None = None) -> Floats:
         """Survivors to the present age, of `radix` ultimate lives at the table's first age."""
         table, own = self.mortality.table, self._own
-        size = numbers("radix", radix, 0)
+        size = self._for_each("radix", radix, 0)
         if "age" not in table.keys:
             lived = own.elapsed if self.mortality.by_policy_year else self.age - (radix_age or 0)
             return size * self._changed(elapsed=np.zeros(())).survival_probability(lived)
@@ -148,6 +146,12 @@ class Life(Status):
     def dx(self, radix: float = 100_000, radix_age: int | None = None) -> Floats:
         """How many of `lx` die in the coming year."""
         return self.lx(radix, radix_age) * self.death_probability()
+
+    def _for_each(self, name: str, given: ArrayLike, *bounds: float) -> Floats:
+        """An argument that is one number, or one for each of these lives."""
+        values = numbers(name, given, *bounds)
+        arguments.common_shape(values, *self._own)
+        return values
 
     def _changed(self, **keys: Floats) -> Self:
         return self._with_keys(self._own._replace(**keys))

@@ -48,10 +48,17 @@ def moments(
     paying = np.where(terms["premium_term"] < terms["term"], terms["premium_term"], 1e9)
     shared |= {"premium_term": paying, "annuity_from": np.minimum(terms["annuity_from"], 1e9)}
     by_term = partial(_by_term, frequency=frequency, on_death=on_death)
-    x, y, xx, xy, yy = tabulate(
-        lifetime, terms["term"], shared, by_term, points=12 * (frequency or 1), moment=2
+    points = 12 * (frequency or 1)
+    outgo, income, outgo_squared, product, income_squared = tabulate(
+        lifetime, terms["term"], shared, by_term, points=points, moment=2, results=5
     )
-    return Moments(x, y, xx - x * x, xy - x * y, yy - y * y)
+    return Moments(
+        outgo,
+        income,
+        outgo_squared - outgo**2,
+        product - outgo * income,
+        income_squared - income**2,
+    )
 
 
 def _by_term(years: Years, frequency: int | None, on_death: bool) -> list[Floats]:

@@ -48,7 +48,8 @@ class Mortality:
         spec, _ = parse(given, "Mortality")
         if isinstance(spec, sources.ByLaw):
             self.law = spec.formula().rated(spec.age_rating)
-            if self.law.ageless and self.table.keys == ("age",):  # so it has no last age either
+            is_level = self.table.keys == ("age",) and np.ptp(self.table.values[:-1]) == 0
+            if self.law.ageless and is_level:  # so it has no last age either
                 self.table = Table.constant(self.table.source, self.table.values[0])
 
     def __repr__(self) -> str:

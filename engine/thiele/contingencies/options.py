@@ -28,16 +28,12 @@ def increase_option_premium(
     Then the share `take_up` of the survivors buy the extra cover, to the end of the term, at the
     net premium for a newly selected life. Their rates from then on are times the factor.
     """
-    wait, end = (
-        numbers("option_year", option_year, 1, whole=True),
-        arguments.whole_years("term", term),
-    )
+    wait = numbers("option_year", option_year, 1, whole=True)
+    end = arguments.whole_years("term", term)
     share = arguments.probability("take_up", take_up)
-    amounts = (
-        numbers("sum_assured", sum_assured, 0),
-        numbers("extra_sum_assured", extra_sum_assured, 0),
-    )
-    arguments.common_shape(wait, end, share, taker_mortality_factor, *amounts, *life._keys())
+    basic = numbers("sum_assured", sum_assured, 0)
+    extra = numbers("extra_sum_assured", extra_sum_assured, 0)
+    arguments.common_shape(wait, end, share, taker_mortality_factor, basic, extra, *life._keys())
     if (late := np.asarray(wait >= end)).any():
         raise ThieleError(
             f"option_year is {arguments.first(wait, late)}, and cover has ended by then. Lower it."
@@ -51,10 +47,10 @@ def increase_option_premium(
     extra_premium = Contract(
         standard.selected(), interest, end - wait, death_benefit=1
     ).net_premium()
-    cost = amounts[1] * loss(taker, extra_premium)
+    cost = extra * loss(taker, extra_premium)
     if loading_applies_to_basic_policy:
         basic_premium = Contract(life, interest, end, death_benefit=1).net_premium()
-        cost = cost + amounts[0] * (loss(taker, basic_premium) - loss(standard, basic_premium))
+        cost = cost + basic * (loss(taker, basic_premium) - loss(standard, basic_premium))
     return arguments.result(
         share * cost * life.pure_endowment(interest, wait) / life.annuity(interest, wait)
     )

@@ -31,12 +31,9 @@ def roll_forward(
     """The reserve for each survivor a year later. Claims are paid at the end of the year."""
     arguments.common_shape(reserve, interest, death_probability, premium, expense, death_benefit)
     q = arguments.probability("death_probability", death_probability)
-    invested = (
-        numbers("reserve", reserve) + numbers("premium", premium) - numbers("expense", expense)
-    )
-    left = invested * (1 + arguments.rate("interest", interest)) - q * numbers(
-        "death_benefit", death_benefit
-    )
+    income = numbers("premium", premium) - numbers("expense", expense)
+    grown = (numbers("reserve", reserve) + income) * (1 + arguments.rate("interest", interest))
+    left = grown - q * numbers("death_benefit", death_benefit)
     return arguments.quotient(
         left,
         1 - q,
@@ -77,13 +74,8 @@ def thiele_reserve(
         return np.zeros(shape)
     later = life.aged(now)
     span = np.minimum(end - now, later._horizon(min(0.0, float(at(now)[0].min()))))
-    steps = max(
-        1,
-        math.ceil(
-            within_reach(span.max())
-            * int(numbers("steps_per_year", steps_per_year, 1, 10_000, whole=True))
-        ),
-    )
+    yearly = int(numbers("steps_per_year", steps_per_year, 1, 10_000, whole=True))
+    steps = max(1, math.ceil(within_reach(span.max()) * yearly))
     step, reserve = np.broadcast_to(span / steps, shape), np.broadcast_to(maturity, shape)
     block = max(1, _CELLS_AT_A_TIME // math.prod(shape))
     for last in range(steps, 0, -block):

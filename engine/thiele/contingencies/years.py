@@ -140,25 +140,24 @@ def tabulate(
     *,
     points: int = 1,
     moment: int = 1,
+    results: int = 1,
 ) -> list[Floats]:
     """Each member's values, picked from its cohort's values for terms of 0, 1, 2, ... years.
 
     `points` is about how many times in a year are looked at, and `moment` the highest power of
-    the present value.
+    the present value. `by_term` gives so many `results`.
     """
-    terms = {"deferred": np.zeros(()), "growth": np.zeros(()), "increase": np.zeros(())} | dict(
-        terms
-    )
+    terms = {**dict.fromkeys(("deferred", "growth", "increase"), np.zeros(())), **terms}
     own = lifetime._keys()
     shape = arguments.common_shape(term, *own, *terms.values())
     if not math.prod(shape):
-        return [np.zeros(shape)] * 5
+        return [np.zeros(shape)] * results
     net_force = float((np.log1p(terms["interest"]) - np.log1p(terms["growth"])).min())
     horizon = lifetime._horizon(min(net_force, moment * net_force))
     count = max(1, int(within_reach(min(term.max(), horizon))))
     reach = count + within_reach(terms["deferred"].max())
     picked = np.broadcast_to(np.minimum(term, count).astype(np.intp), shape).ravel()
-    found: list[Floats] = []
+    found = [np.empty(len(picked)) for _ in range(results)]
     most = max(1, int(_CELLS_AT_A_TIME / (reach * points)))
     for keys, members, cohort in cohorts([*own, *terms.values()], shape, most):
         columns = {
@@ -167,7 +166,6 @@ def tabulate(
         }
         with np.errstate(over="ignore", invalid="ignore"):
             tables = by_term(Years(lifetime._with_keys(keys[: len(own)]), count, columns))
-        found = found or [np.empty(len(picked)) for _ in tables]
         cell = cohort * (count + 1) + picked[members]
         for values, table in zip(found, tables, strict=True):
             values[members] = table.ravel()[cell]
