@@ -1,6 +1,7 @@
 """Every page of the manual, followed to the letter in a folder of samples."""
 
 import importlib
+import inspect
 import os
 import re
 import subprocess
@@ -51,9 +52,22 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
 
 
+API = (ROOT / "docs/api.md").read_text(encoding="utf-8")
+SIGNATURES = dict(re.findall(r"^\| \[?`(\w+)(?:`\]\(\S+\)`)?\((.*?)\)` \|", API, re.MULTILINE))
+
+
 @pytest.mark.parametrize("module", ["thiele", "thiele.products", "thiele.contingencies"])
-def test_every_exported_name_exists_and_is_listed(module):
-    listed = set(re.findall(r"\w+", (ROOT / "docs/api.md").read_text(encoding="utf-8")))
+def test_the_api_page_lists_exactly_what_is_exported(module):
+    (row,) = re.findall(rf"^\| \[?`{module}`.*? \| (.*)", API, re.MULTILINE)
+    listed = re.findall(r"`(\w+)`", row)
+    listed += [*SIGNATURES, "contingencies", "products"] if module == "thiele" else []
     package = importlib.import_module(module)
-    assert [name for name in package.__all__ if name not in listed] == []
-    assert all(hasattr(package, name) for name in package.__all__)
+    assert sorted(listed) == sorted(package.__all__)
+    assert all(hasattr(package, name) for name in listed)
+
+
+@pytest.mark.parametrize("name", SIGNATURES)
+def test_the_api_page_has_each_functions_parameters(name):
+    listed = [each.partition("=")[0] for each in SIGNATURES[name].split(", ") if each != "*"]
+    parameters = inspect.signature(getattr(thiele, name)).parameters
+    assert listed == [each for each in parameters if each != "options"]
