@@ -17,8 +17,8 @@ _DEEPEST_CALL = 20  # formulas, each with room for several helpers on Python's s
 class _TooDeep(BaseException):
     """Unwinds a long recursion, so that its far end can be worked out first."""
 
-    def __init__(self, cell: Cell) -> None:
-        self.cell = cell
+    def __init__(self, unfinished: list[Cell]) -> None:
+        self.unfinished = unfinished
 
 
 class Evaluator(Scope):
@@ -40,18 +40,19 @@ class Evaluator(Scope):
         if cell in self.known:
             return self.known[cell]
         if len(self.calls) >= _DEEPEST_CALL:
-            raise _TooDeep(cell)
+            raise _TooDeep([*self.calls[1:], cell])
         if self.calls:
             return self._work_out(cell)
-        waiting = [cell]
+        waiting = {cell: None}  # each needs the next
         while waiting:
             try:
-                self._work_out(waiting[-1])
-                waiting.pop()
+                self._work_out(next(reversed(waiting)))
+                waiting.popitem()
             except _TooDeep as deep:
-                if deep.cell in waiting:
-                    raise self._circular(deep.cell) from None
-                waiting.append(deep.cell)
+                for needed in deep.unfinished:
+                    if needed in waiting:
+                        raise self._circular(needed) from None
+                    waiting[needed] = None
         return self.known[cell]
 
     def _work_out(self, cell: Cell) -> Any:
