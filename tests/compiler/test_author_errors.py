@@ -10,8 +10,7 @@ from support import refusal
 
 HEAD = """\
 import math
-from thiele import Assumption, Balance, Column, Flow, Measure, Product, Restart
-from thiele.language.views import Rebase
+from thiele import Assumption, Balance, Column, Flow, Measure, Product, Rebase, Restart
 class Mine(Product):
     x = Column()
     plan = Column(choices=("gold", "silver"))

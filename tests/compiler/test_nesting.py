@@ -6,9 +6,8 @@ import pytest
 
 import thiele
 from support import assert_agrees_with_plain_python, refusal
-from thiele import Assumption, Balance, Column, Measure, Product
+from thiele import Assumption, Balance, Column, Measure, Product, Rebase
 from thiele.compiler import nesting
-from thiele.language.views import Rebase
 
 
 class Saver(Product):
