@@ -119,6 +119,13 @@ def test_a_misspelt_optional_column_is_refused_as_in_a_run():
     assert refusal(thiele.explain, points, BASIS, "A") == refusal(thiele.run, points, BASIS)
 
 
+def test_a_blank_is_not_shown_by_the_code_that_stands_for_it():
+    point = POINT | {"sex": ["F"], "channel": ["bank"], "second_age": [None], "count": [None]}
+    explanation = thiele.explain(point | {"premium_frequency": [None]}, TERM_BASIS, "A")
+    words = str(explanation).replace(",", " ").split()
+    assert {"second_age=blank", "premium_frequency=blank", "count=1"} <= set(words)
+
+
 class Banded(SimpleTerm):
     outputs = {"band": thiele.Measure("band", labels=("low", "high"))}
 

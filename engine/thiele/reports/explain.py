@@ -182,7 +182,7 @@ class Explanation(Displayed):
     def _blocks(self) -> list[Block]:
         policy, step = self._policy, self._policy.basis.settings.step
         title = f"Policy {policy.id}: {policy.setup.product.__name__}, {step} steps"
-        inputs = ", ".join(f"{name}={exact(value)}" for name, value in self.inputs.items())
+        inputs = ", ".join(f"{n}={policy.input_text(n, value)}" for n, value in self.inputs.items())
         blocks: list[Block] = [Heading(title), Paragraph(f"{policy.place}: {inputs}")]
         rows = [[name, self._measure_text(name, value)] for name, value in self.measures.items()]
         count = self._evaluator.product.count

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from thiele.basis.load import basis_keys
 from thiele.language.inputs import Assumption, Column
 from thiele.language.scope import START_MONTH, is_text
-from thiele.reports.policy import Policy
+from thiele.reports.policy import Policy, blank_is_a_code
 from thiele.reports.recording import RecordingEvaluator
 from thiele.reports.workbook.cells import HEADER, INDENTED, QUIET, TITLE, Sheet, input_style
 from thiele.reports.workbook.syntax import (
@@ -102,11 +102,10 @@ class Inputs:
             HEADER,
         )
         fixed = {"step": policy.basis.settings.step, **self._fixed}
-        for name, column in policy.setup.columns.items():
-            if name in fixed and fixed[name] == column.blank and _blank_is_a_code(column):
-                fixed[name] = "blank"
         lines = [
-            f"{key} is {exact(value)}" for key, value in fixed.items() if key not in self._columns
+            f"{key} is {policy.input_text(key, value)}"
+            for key, value in fixed.items()
+            if key not in self._columns
         ]
         lines += ["", f"Model point: {policy.place}"]
         lines += [
@@ -142,18 +141,8 @@ def _column_check(name: str, column: Column) -> str:
         check = _number_check(name, column.minimum, column.maximum, *whole)
     if is_left_blank(column):
         return f"OR(ISBLANK({name}),{check})"
-    if not _blank_is_a_code(column):
+    if not blank_is_a_code(column):
         return check
     blank = column.blank
     code = quoted(blank) if isinstance(blank, str) else number(blank or 0)
     return f"OR({name}={code.text},{check})"
-
-
-def _blank_is_a_code(column: Column) -> bool:
-    """Whether a blank stands for something that nobody could type into the file."""
-    blank = column.blank
-    if isinstance(blank, str):
-        return bool(column.choices) and blank not in column.choices
-    return blank is not None and (
-        math.isinf(blank) or not column.minimum <= blank <= column.maximum
-    )
