@@ -6,15 +6,23 @@ step. A Horner loop needs the opposite nesting, and that has to be written out.
 
 import operator
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeVar
 
 from llvmlite import ir
 from numba import types
 from numba.core.typing.templates import AbstractTemplate, infer_global, signature
-from numba.extending import lower_builtin, models, register_model
+from numba.extending import lower_builtin, models, register_jitable, register_model
 
 WIDTH = 8
 _REALS, _FLAGS = ir.VectorType(ir.DoubleType(), WIDTH), ir.VectorType(ir.IntType(1), WIDTH)
+
+_Routine = TypeVar("_Routine", bound=Callable[..., Any])
+
+
+def jitable(routine: _Routine) -> _Routine:
+    """Let compiled code call a routine."""
+    register_jitable(fastmath={"contract", "nsz"}, error_model="numpy")(routine)
+    return routine
 
 
 class _VectorType(types.Type):  # type: ignore[misc]
@@ -94,6 +102,22 @@ def _any(builder: Any, mask: Any) -> Any:
     return builder.icmp_unsigned("!=", builder.bitcast(mask, bits), bits(0))
 
 
+def _aligned(builder: Any, start: Any) -> Any:
+    """The next address at which a pack fills one cache line."""
+    bits = ir.IntType(64)
+    gap = builder.and_(builder.neg(builder.ptrtoint(start, bits)), bits(8 * WIDTH - 1))
+    return builder.gep(start, [builder.lshr(gap, bits(3))])
+
+
+def _extreme(symbol: str) -> Any:
+    """The second operand wins if either is NaN."""
+
+    def emit(builder: Any, a: Any, b: Any) -> Any:
+        return builder.select(builder.fcmp_ordered(symbol, a, b), a, b)
+
+    return _define(None, PACK, (PACK, PACK), emit)
+
+
 def _arithmetic(name: str) -> Callable[..., Any]:
     return lambda builder, a, b: getattr(builder, name)(a, b, flags=["contract", "nsz"])
 
@@ -109,7 +133,9 @@ for _key, _name in (("lt", "<"), ("gt", ">"), ("eq", "==")):
 _define(operator.and_, MASK, (MASK, MASK), lambda builder, a, b: builder.and_(a, b))
 _define(operator.or_, MASK, (MASK, MASK), lambda builder, a, b: builder.or_(a, b))
 
-size, root = _llvm("fabs"), _llvm("sqrt")
+size, root, floor = _llvm("fabs"), _llvm("sqrt"), _llvm("floor")
+lesser, greater = _extreme("<"), _extreme(">")
+aligned = _define(None, _POINTER, (_POINTER,), _aligned)
 spread = _define(None, PACK, (PACK,), lambda builder, pack: pack)
 choose = _define(None, PACK, (MASK, PACK, PACK), lambda builder, *parts: builder.select(*parts))
 any_of = _define(None, types.boolean, (MASK,), _any)
