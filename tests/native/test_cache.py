@@ -13,7 +13,7 @@ from untidy import simple_npv
 
 SCRIPT = """
 from thiele.native.cache import compile_function, load_module
-module = load_module("def triple(x):\\n    return 3.0 * x\\n", "")
+module = load_module("def triple(x):\\n    return 3.0 * x\\n")
 function = compile_function(module.triple, "float64(float64)")
 print(function(14.0), sum(function.stats.cache_hits.values()))
 """

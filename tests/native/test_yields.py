@@ -50,3 +50,28 @@ def test_a_long_loan_yields_its_interest_rate():
     payments = rates / (1 - (1 + rates) ** -1200)
     streams = np.column_stack([-np.ones(21), np.tile(payments[:, None], 1200)]) * 1e5
     np.testing.assert_allclose(solve_yields(streams)[0], rates, rtol=0, atol=1e-13)
+
+
+def profit_like_streams(random, count, times):
+    """A strain, level or yearly profits that run off, and for some a loss at the end."""
+    t = np.arange(times)
+    flows = np.exp(-random.uniform(-0.01, 0.05, (count, 1)) * t)
+    flows *= np.where(t % 12 == 1, random.choice([1, 12, -3], (count, 1)), 1)
+    flows[:, 0] = random.choice([0, -1, -1], count) * 10 ** random.uniform(-1, 3.5, count)
+    flows[:, -1] -= random.choice([0, 1], count) * 10 ** random.uniform(-2, 3.5, count)
+    return flows * random.choice([-1e3, 1e3], (count, 1))
+
+
+@pytest.mark.parametrize("times", [3, 13, 61, 241])
+def test_long_streams_agree_with_a_fine_search(times):
+    streams = profit_like_streams(np.random.default_rng(times), 600, times)
+    rates, statuses = solve_yields(streams)
+    forces = np.geomspace(1e-7, min(24, 600 / times), 4000)
+    powers = np.exp(np.outer(np.arange(times), np.r_[-24, -forces[::-1], forces]))
+    signs = np.sign(streams @ powers)
+    crossings = (signs[:, 1:] * signs[:, :-1] < 0).sum(axis=1)
+    assert ((statuses < 2) == (crossings > 0)).all()
+    assert (crossings[statuses == 0] == 1).all()
+    for flows, rate in zip(streams[statuses < 2], rates[statuses < 2], strict=True):
+        either_side = np.polyval(flows[::-1], np.array([1 - 1e-11, 1 + 1e-11]) / (1 + rate))
+        assert either_side.prod() <= 0, flows

@@ -1,16 +1,16 @@
 """A Model as Python source for numba. The only text in it is ours: inputs are all numbered.
 
 `span` finds each policy's steps, first step and phase. The caller sorts policies into blocks that
-share the last two, longest first. `project` then takes each block through time, with the policies
-as the inner loop. Those still running at step t are always the first `live` of the block.
+share the last two, longest first, and `project` has its inputs and measures in that order. It takes
+each block through time, with the policies as the inner loop. Those still running at step t are
+always the first `live` of the block.
 """
 
 from dataclasses import dataclass
 
 from thiele.compiler.graph import Node, Pace, reachable
-from thiele.compiler.loops import Function, Statement, split_loops
+from thiele.compiler.loops import Function, Statement, slow_sections, split_loops, step_loops
 from thiele.compiler.model import Model
-from thiele.compiler.operations import SOURCE
 from thiele.compiler.passes import Pass, plan_passes
 from thiele.compiler.recursion import Direction
 from thiele.native.intrinsics import LANES
@@ -20,8 +20,9 @@ from math import inf, nan
 
 from thiele.native.intrinsics import (
     add_across, advance, arrays_are_distinct, as_flag, call_solver, ceil, exact_product, exp, fabs,
-    fetch, floor, is_set, log, pointer, power, rint, round_product, search, sqrt, where,
+    fetch, floor, is_set, log, pointer, power, rint, round_product, search, smaller, sqrt, where,
 )
+from thiele.native.powers import lane_exp, lane_log, lane_power
 """
 _SHARED = [
     "    arrays_are_distinct()",
@@ -53,6 +54,14 @@ def generate(model: Model, most_steps: int) -> Source:
     return _Generator(model, most_steps).source()
 
 
+def _not_zero(nodes: list[Node]) -> list[int]:
+    return [k for k, node in enumerate(nodes) if not node.equals(0)]
+
+
+def _sum_statements(nodes: list[Node]) -> list[Statement]:
+    return [(f"sum{k} = add_across(sum{k}, {{0}})", [nodes[k]]) for k in _not_zero(nodes)]
+
+
 class _Generator:
     def __init__(self, model: Model, most_steps: int) -> None:
         self.model = model
@@ -64,7 +73,9 @@ class _Generator:
         self.series: dict[object, int] = {}
         self.function = Function(self.settings)
         self.ready: set[Node] = set()
-        self.given: dict[Node, str] = {}
+        self.given = {
+            node: f"inputs[{row} * size + first + j]" for row, node in enumerate(self.inputs)
+        }
 
     def source(self) -> Source:
         span = self._span()
@@ -85,9 +96,6 @@ class _Generator:
         function.add("spans = pointer(span_rows)", f"for first in range(0, size, {LANES}):")
         function.depth += 1
         function.add(f"width = min(size - first, {LANES})")
-        self.given = {
-            node: f"inputs[{row} * size + first + j]" for row, node in enumerate(self.inputs)
-        }
         self._per_policy(
             [(f"spans[{row} * size + first + j] = {{0}}", [node])
              for row, node in enumerate(self.model.span)]
@@ -108,24 +116,19 @@ class _Generator:
             f"totals = advance(pointer(total_cells), row * {len(model.totals)})",
         )
         self.ready |= {first_step, phase}
-        self.given = {
-            node: f"inputs[{row} * size + order[first + j]]" for row, node in enumerate(self.inputs)
-        }
         self.given[steps] = "float(keys[order[first + j]])"
         self.steps = function.slot(steps)
         self._per_policy([], [steps])
         for each in plan_passes(model):
             self._pass(each)
-        sums = [f"sum{k}" for k, node in enumerate(model.openings) if not node.equals(0)]
-        function.add(*(f"{name} = 0.0" for name in sums))
-        self._per_policy(self._sum_statements(model.openings))
-        function.add(*(f"totals[{name[3:]}] += {name}" for name in sums))
+        function.add(*(f"sum{k} = 0.0" for k in _not_zero(model.openings)))
+        self._per_policy(_sum_statements(model.openings))
+        function.add(*(f"totals[{k}] += sum{k}" for k in _not_zero(model.openings)))
         results: list[Statement] = [
-            (f"measures[{row} * size + order[first + j]] = {{0}}", [node])
+            (f"measures[{row} * size + first + j] = {{0}}", [node])
             for row, node in enumerate(model.measures)
         ]
-        self._per_policy([], model.measures)
-        function.add(*split_loops("width", [], results, {}))
+        self._per_policy(results)
         return function.render(_PROJECT)
 
     def _per_policy(self, statements: list[Statement], more: list[Node] | None = None) -> None:
@@ -141,14 +144,6 @@ class _Generator:
         lanes = [node for node in nodes if node.lane]
         self.function.add(*split_loops("width", lanes, statements, self.given))
 
-    @staticmethod
-    def _sum_statements(nodes: list[Node]) -> list[Statement]:
-        return [
-            (f"sum{k} = add_across(sum{k}, {{0}})", [node])
-            for k, node in enumerate(nodes)
-            if not node.equals(0)
-        ]
-
     def _kept(self, owner: object, row: str) -> str:
         series = self.series.setdefault(owner, len(self.series))
         return f"kept[{series * self.series_size} + ({row}) * {LANES} + j]"
@@ -157,15 +152,17 @@ class _Generator:
         function, model = self.function, self.model
         forward = this.direction == Direction.FORWARD
         before, during = self._statements(this)
+        summed = _not_zero(model.totals) if this.writes_results else []
+        sums = _sum_statements(model.totals) if summed else []
         computed = [n for n in this.nodes if n.op != "carry" and n not in this.recalled]
         operands = [arg for node in computed for arg in node.args]
+        self._per_policy(before, operands + [node for _, nodes in during + sums for node in nodes])
         for window in (node for node in computed if node.op == "window"):
             low, high = f"low{window.id}", f"high{window.id}"
             function.add(f"{low}, {high} = inf, -inf")
-            widen = f"{low}, {high} = min({low}, {{0}}), max({high}, {{0}})"
-            before.append((widen, window.args[1:]))
-        self._per_policy(before, operands + [node for _, nodes in during for node in nodes])
-        sections = _slow_sections(computed)
+            widen = f"{low}, {high} = smaller({low}, {{0}}), -smaller(-{high}, -{{0}})"
+            self._per_policy([(widen, window.args[1:])])
+        sections = slow_sections(computed)
         for number, (triggers, _) in enumerate(sections):
             function.add(*(f"seen{number}_{node.id} = nan" for node in triggers))
         function.add(f"running = {'width' if forward else 0}")
@@ -187,17 +184,15 @@ class _Generator:
             function.add(*(f"{old} = {new}" for old, new in seen.items()))
             function.add(*split_loops("live" if forward else "width", nodes, [], {}))
             function.depth -= 1
-        sums = [k for k, node in enumerate(model.totals) if not node.equals(0)]
-        sums = sums if this.writes_results else []
-        function.add(*(f"sum{k} = 0.0" for k in sums))
+        function.add(*(f"sum{k} = 0.0" for k in summed))
         recalled = {
             node: self._kept(carry, f"t + {ahead}")
             for node, (carry, ahead) in this.recalled.items()
         }
         inner = [n for n in this.nodes if n.lane and n.pace == Pace.STEP]
         inner = [n for n in inner if n.op != "carry" or n in recalled]
-        function.add(*split_loops("live", inner, during, recalled))
-        function.add(*(f"totals[(t + 1) * {len(model.totals)} + {k}] += sum{k}" for k in sums))
+        function.add(*step_loops(inner, during, sums, recalled))
+        function.add(*(f"totals[(t + 1) * {len(model.totals)} + {k}] += sum{k}" for k in summed))
         function.depth -= 1
         self._after(this)
 
@@ -224,14 +219,11 @@ class _Generator:
                 during.append((f"{own} += {{0}}", node.args))
             elif node.op == "lowest":
                 before.append((f"{own} = inf", []))
-                # Selects alone would become a masked store, which is very slow on AMD.
-                lower, fault = SOURCE["min"].format("{0}", own), SOURCE["taint"].format(0.0, "{0}")
-                during.append((f"{own} = {lower} + {fault}", node.args))
+                during.append((f"{own} = smaller({own}, {{0}})", node.args))
             elif node.args not in self.series:
                 before.append((f"{self._kept(node.args, '0')} = {{0}}", node.args[1:]))
                 during.append((f"{self._kept(node.args, 't + 1')} = {{0}}", node.args[:1]))
         if this.writes_results:
-            during += self._sum_statements(model.totals)
             for number, node in enumerate(model.paths):
                 place = f"paths[{number} * path_size + path_starts[order[first + j]] + t]"
                 during.append((f"{place} = {{0}}", [node]))
@@ -250,23 +242,3 @@ class _Generator:
                 )
                 self.ready.update(results)
             self.ready.add(node)
-
-
-def _slow_sections(computed: list[Node]) -> list[tuple[list[Node], list[Node]]]:
-    """Per-policy work that is redone only when one of its triggers has changed.
-
-    What follows from a window is kept apart, so that a window's moving repeats no yearly look-up.
-    """
-    triggers: dict[Node, set[Node]] = {}
-    windowed: set[Node] = set()
-    for node in (node for node in computed if node.pace == Pace.SLOW):
-        inherited = [triggers.get(arg, set()) for arg in node.args]
-        triggers[node] = set().union(*inherited) if node.lane else {node}
-        if node.op == "window" or not windowed.isdisjoint(node.args):
-            windowed.add(node)
-    sections = []
-    for kind in (False, True):
-        nodes = [node for node in triggers if node.lane and (node in windowed) == kind]
-        watched = set().union(*(triggers[node] for node in nodes))
-        sections += [([node for node in triggers if node in watched], nodes)] if nodes else []
-    return sections

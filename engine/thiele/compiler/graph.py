@@ -145,6 +145,9 @@ class Graph:
         """The same operation on other operands."""
         if node.op in SOURCE:
             return self.make(node.op, *args)
+        args = list(args)
+        if node.op == "total" and args[0].equals(0):
+            return args[0]
         return self.node(node.op, *args, value=node.value, whole=node.whole)
 
     def _simplify(self, op: str, *args: Node) -> Node | None:
@@ -156,6 +159,8 @@ class Graph:
             return self._compare(op, *args)
         if op == "taint":
             return None if args[1].fallible and args[0] is not args[1] else args[0]
+        if op == "finite":
+            return args[0] if args[0].op in ("const", "fail") else None
         if op != "clamp" and (failure := next((arg for arg in args if arg.op == "fail"), None)):
             return failure
         if all(arg.op == "const" for arg in args):
@@ -203,6 +208,10 @@ class Graph:
             return no
         if condition.op == "not":
             return self.make("select", condition.args[0], no, yes)
+        if no.op == "select" and no.args[0] is condition:
+            return self.make("select", condition, yes, no.args[2])
+        if yes.op == "select" and _rules_out(condition, yes.args[0]):
+            return self.make("select", condition, yes.args[2], no)
         if yes.op == "select" and yes.args[2] is no:
             return self.make("select", self.make("and", condition, yes.args[0]), yes.args[1], no)
         if no.op == "select" and no.args[1] is yes:
@@ -231,6 +240,14 @@ class Graph:
         if {"lt": low >= 0, "le": low > 0, "eq": low > 0 or high < 0}[op]:
             return self.false
         return None
+
+
+def _rules_out(condition: Node, other: Node) -> bool:
+    """Whether `other` tests for zero what `condition` has found positive, as before a division."""
+    if condition.op != "lt" or other.op != "eq" or not other.args[1].equals(0):
+        return False
+    bound, value = condition.args
+    return value is other.args[0] and bound.op == "const" and bound.value >= 0
 
 
 def _difference_bounds(a: Node, b: Node) -> tuple[float, float]:

@@ -2,7 +2,7 @@
 
 from thiele.compiler.graph import Graph, Node, Pace, reachable
 from thiele.compiler.model import Model
-from thiele.compiler.operations import COMPARISONS, ROUNDINGS, SOURCE
+from thiele.compiler.operations import COMPARISONS, LIBRARY, ROUNDINGS, SOURCE
 
 Term = tuple[int, Node]  # a sign, and what is added
 
@@ -55,8 +55,8 @@ def _sum(graph: Graph, terms: list[Term]) -> Node:
 def regroup(model: Model) -> None:
     """In `lives * expense / 12`, work out `expense / 12` first; and likewise for sums.
 
-    This and fused multiplication move the last bit, so neither touches a value that is rounded or
-    tested at a knife's edge: there the last bit is a cent, or a whole year.
+    This, fused multiplication and vectorised powers move the last bit, so none touches a value that
+    is rounded or tested at a knife's edge: there the last bit is a cent, or a whole year.
     """
     graph = model.graph
     edges = [
@@ -69,6 +69,8 @@ def regroup(model: Model) -> None:
     def change(node: Node, args: list[Node]) -> Node:
         if node in exact and node.op == "mul" and not node.whole:
             return graph.make("exact_mul", *args)
+        if node not in exact and node.op in LIBRARY and node.lane:
+            return graph.make(LIBRARY[node.op], *args)
         node, is_exact = graph.remake(node, args), node in exact
         rule = _RULES.get(node.op) if is_inner(node) and not is_exact else None
         return (rule and rule(graph, node)) or node

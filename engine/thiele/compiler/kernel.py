@@ -2,13 +2,11 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cache, lru_cache
-from pathlib import Path
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 from numba import types
-from numpy.typing import NDArray
 
 from thiele.compiler.binding import Arguments
 from thiele.compiler.codegen import generate
@@ -16,9 +14,10 @@ from thiele.compiler.model import Model
 from thiele.compiler.optimise import optimise
 from thiele.errors import ThieleError
 from thiele.limits import MAX_CASHFLOW_CELLS, MAX_PROJECTION_YEARS
-from thiele.native import intrinsics
-from thiele.native.blocks import Ints, arrange
+from thiele.native import blocks
+from thiele.native.blocks import Ints, arrange, reorder
 from thiele.native.cache import compile_function, load_module
+from thiele.native.memory import new_array, work_array
 from thiele.native.yields import solver
 from thiele.tables.table import Floats
 
@@ -78,15 +77,15 @@ class Kernel:
     def prepare(self) -> None:
         """Compile now, and not in whichever thread comes first."""
         _ = self.functions
-        arrange(np.zeros((3, 1), np.int32))
+        blocks.prepare()
         if self.source.needs_solver:
             solver()
 
     def spans(self, arguments: Arguments, inputs: Floats) -> tuple[Ints, Floats | None]:
         """Sort keys (steps, cohort, and a row for the group), and any faults found on the way."""
         size = inputs.shape[1]
-        spans = np.empty((3, size))
-        scratch = _aligned(self.source.scratch_size)
+        spans = work_array("spans", 3, size)
+        scratch = work_array("scratch", self.source.scratch_size)
         self.functions[0](inputs, arguments.settings, arguments.tables, scratch, spans)
         steps, first, phase = spans
         faults = None
@@ -118,21 +117,26 @@ class Kernel:
         origin, end = min(int(first_step.min()), 0), max(int((first_step + steps).max()), 0)
         shape = (1 if groups is None else int(groups.max()) + 1, end - origin + 1, total_count)
         check_cashflow_size(shape)
-        measures, totals = np.empty((measure_count, len(steps))), np.zeros(shape)
+        measures, totals = new_array(measure_count, len(steps)), np.zeros(shape)
         rows = np.cumsum(steps + 1, dtype=np.int64) if path_count else np.zeros(1, np.int64)
         paths = np.zeros((path_count, rows[-1]))
-        history = _aligned(self.source.history_size)
+        history = work_array("history", self.source.history_size)
+        order, starts = arrange(keys)
+        inputs = reorder(inputs, order, work_array("inputs", *inputs.shape))
+        results = work_array("measures", *measures.shape)
+        scratch = work_array("scratch", self.source.scratch_size)
         self.functions[1](
-            inputs, arguments.settings, arguments.tables, _aligned(self.source.scratch_size),
-            keys, *arrange(keys), history, solver().address if self.source.needs_solver else 0,
-            measures, totals, origin, paths, rows - steps - 1 if path_count else rows,
+            inputs, arguments.settings, arguments.tables, scratch,
+            keys, order, starts, history, solver().address if self.source.needs_solver else 0,
+            results, totals, origin, paths, rows - steps - 1 if path_count else rows,
         )  # fmt: skip
+        reorder(results, order, measures, back=True)
         return Projection(faults, steps, first_step, measures, totals[:, -origin:], paths)
 
 
 @lru_cache(_RECENT_KERNELS)
 def _compiled(source: str) -> tuple[Any, Any]:
-    module = load_module(source, _intrinsics_source())
+    module = load_module(source)
     span = compile_function(module.span, _SPAN_TYPES)
     return span, compile_function(module.project, _PROJECT_TYPES)
 
@@ -143,15 +147,3 @@ def check_cashflow_size(shape: tuple[int, ...]) -> None:
             f"Cash flows for {shape[0]:,} groups would pass the limit of {MAX_CASHFLOW_CELLS:,} "
             "values. Group by columns with fewer values, or ask for fewer outputs."
         )
-
-
-def _aligned(size: int) -> NDArray[np.float64]:
-    """Vector loads that straddle cache lines are slower."""
-    block = np.empty(size + 8)
-    start = -block.ctypes.data % 64 // 8
-    return block[start : start + size]
-
-
-@cache
-def _intrinsics_source() -> str:
-    return Path(intrinsics.__file__).read_text(encoding="utf-8")

@@ -6,13 +6,14 @@ import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
-from thiele.compiler.graph import Node, Pace
+from thiele.compiler.graph import Node, Pace, reachable
 from thiele.compiler.operations import SERIAL, SOURCE
 from thiele.native.intrinsics import LANES
 
 Statement = tuple[str, Sequence[Node]]  # a template, and the nodes that fill it
 # Not a power of two, or a large loop's slots would all fall in a few sets of the L1 cache.
 _SLOT = LANES + 8
+_LIGHT_WORK, _FEW_SUMS = 3, 4
 
 
 @dataclass
@@ -38,7 +39,7 @@ def split_loops(
     """Give look-ups and library calls loops of their own, so that the rest is vectorised."""
     stages: dict[Node, int] = {}
     for node in nodes:
-        serial = (node.op in SERIAL and node not in given) or "order[" in given.get(node, "")
+        serial = node.op in SERIAL and node not in given
         stage = max((stages.get(arg, 0) for arg in node.args if node not in given), default=0)
         stages[node] = stage + (stage + serial) % 2
     # Vector work waits for its first user, so that it passes through memory less.
@@ -56,6 +57,45 @@ def split_loops(
         loops[stage].nodes.append(node)
     loops[-1].statements = statements
     return [loop for loop in loops if loop.nodes or loop.statements]
+
+
+def step_loops(
+    nodes: list[Node], statements: list[Statement], sums: list[Statement], given: dict[Node, str]
+) -> list[Loop]:
+    """The loops of every step. Each sum takes a register, so those that need little go ahead."""
+    inner = set(nodes)
+
+    def work(chosen: list[Statement]) -> list[Node]:
+        roots = [node for _, nodes in chosen for node in nodes if node in inner]
+        return reachable(roots, lambda node: () if node in given else inner & set(node.args))
+
+    light = [each for each in sums if len(work([each])) <= _LIGHT_WORK]
+    if len(light) < _FEW_SUMS or any(node.op in SERIAL for node in work(light)):
+        light = []
+    rest = statements + [each for each in sums if each not in light]
+    ahead = split_loops("live", work(light), light, given)
+    return ahead + split_loops("live", work(rest), rest, given)
+
+
+def slow_sections(computed: list[Node]) -> list[tuple[list[Node], list[Node]]]:
+    """Per-policy work that is redone only when one of its triggers has changed.
+
+    Each set of clocks has a section, so that a window's moving repeats no yearly look-up.
+    """
+    triggers: dict[Node, set[Node]] = {}
+    clocks: dict[Node, frozenset[Node]] = {}
+    groups: dict[frozenset[Node], list[Node]] = {}
+    for node in (node for node in computed if node.pace == Pace.SLOW):
+        slow = [arg for arg in node.args if arg in triggers]
+        clocks[node] = frozenset().union(*(clocks[arg] for arg in slow)) or frozenset({node})
+        triggers[node] = set().union(*(triggers[arg] for arg in slow)) if node.lane else {node}
+        if node.lane:
+            groups.setdefault(clocks[node], []).append(node)
+    sections = []
+    for key in sorted(groups, key=len):
+        watched = set().union(*(triggers[node] for node in groups[key]))
+        sections.append(([node for node in triggers if node in watched], groups[key]))
+    return sections
 
 
 class Function:
@@ -123,7 +163,7 @@ class Function:
         for node in loop.nodes:
             given = loop.given.get(node)
             lines.append(f"v{node.id} = {given}" if given else self.assignment(node))
-            if node in shared:
+            if node in shared and not (given and node.op == "carry"):
                 value = f"as_flag(v{node.id})" if node.is_condition else f"v{node.id}"
                 stores.append(f"{self.cell(node)} = {value}")
         lines += stores

@@ -18,6 +18,9 @@ SOURCE = {
     "pow": "power({0}, {1})",
     "exp": "exp({0})",
     "log": "log({0})",
+    "lane_pow": "lane_power({0}, {1})",
+    "lane_exp": "lane_exp({0})",
+    "lane_log": "lane_log({0})",
     "sqrt": "sqrt({0})",
     "abs": "fabs({0})",
     "floor": "floor({0})",
@@ -36,13 +39,15 @@ SOURCE = {
     "select": "where({0}, {1}, {2})",
     "exact_mul": "exact_product({0}, {1})",  # never fused with an addition
     "taint": "where({1} != {1}, {1}, {0})",  # the first, unless the second is NaN
+    "finite": "where(fabs({0}) < inf, {0}, {1})",  # the first, if it is finite
     "clamp": "where({0} > 0.0, where({0} < {1}, {0}, {1}), 0.0)",  # NaN goes to 0
 }
 COMPARISONS = frozenset({"lt", "le", "eq"})
 CONDITIONS = COMPARISONS | {"not", "and", "or"}
 ROUNDINGS = frozenset({"floor", "ceil", "round", "round_scaled"})
-# Library calls and table look-ups, which have no vector form.
-SERIAL = frozenset({"pow", "exp", "log", "cell", "search"})
+# Library calls, each with a stand-in that has a vector form but not the same last bit.
+LIBRARY = {"pow": "lane_pow", "exp": "lane_exp", "log": "lane_log"}
+SERIAL = frozenset({*LIBRARY, "cell", "search"})  # these have no vector form
 
 
 def _round_product(value: float, scale: float) -> float:
@@ -53,6 +58,7 @@ def _round_product(value: float, scale: float) -> float:
 _NUMPY = {
     "where": np.where, "power": np.power, "exp": np.exp, "log": np.log, "sqrt": np.sqrt,
     "fabs": np.fabs, "floor": np.floor, "ceil": np.ceil, "rint": np.rint,
+    "lane_power": np.power, "lane_exp": np.exp, "lane_log": np.log, "inf": math.inf,
     "exact_product": np.multiply, "round_product": np.vectorize(_round_product, otypes=[float]),
 }  # fmt: skip
 

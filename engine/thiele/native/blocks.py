@@ -11,6 +11,7 @@ from thiele.native.cache import compile_function
 from thiele.native.intrinsics import LANES
 
 Ints = NDArray[np.int32]
+Floats = NDArray[np.float64]
 
 
 def _arrange(keys: Any) -> Any:
@@ -52,9 +53,26 @@ def _arrange(keys: Any) -> Any:
     return order, starts[: blocks + 1]
 
 
+def _reorder(rows: Any, order: Any, back: bool, result: Any) -> None:
+    for row in range(len(rows)):
+        given, wanted = rows[row], result[row]
+        if back:
+            for i in range(len(order)):
+                wanted[order[i]] = given[i]
+        else:
+            for i in range(len(order)):
+                wanted[i] = given[order[i]]
+
+
 @cache
-def _compiled() -> Any:
+def _compiled_arrange() -> Any:
     return compile_function(_arrange, (types.int32[:, ::1],))
+
+
+@cache
+def _compiled_reorder() -> Any:
+    rows = types.float64[:, ::1]
+    return compile_function(_reorder, (rows, types.uint32[::1], types.boolean, rows))
 
 
 def arrange(keys: Ints) -> tuple[NDArray[np.uint32], NDArray[np.int64]]:
@@ -63,4 +81,14 @@ def arrange(keys: Ints) -> tuple[NDArray[np.uint32], NDArray[np.int64]]:
     Row 0 of `keys` is each policy's number of steps. A block holds at most LANES policies that
     agree in every other row, the longest first.
     """
-    return _compiled()(keys)  # type: ignore[no-any-return]
+    return _compiled_arrange()(keys)  # type: ignore[no-any-return]
+
+
+def reorder(rows: Floats, order: NDArray[np.uint32], into: Floats, *, back: bool = False) -> Floats:
+    """Rows by policy in the order of the blocks, or back from it. One at a time stays in cache."""
+    _compiled_reorder()(rows, order, back, into)
+    return into
+
+
+def prepare() -> None:
+    _compiled_arrange(), _compiled_reorder()

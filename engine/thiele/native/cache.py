@@ -10,6 +10,7 @@ import tempfile
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from functools import lru_cache
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -41,9 +42,9 @@ def cache_folder() -> Path | None:
     return folder if os.access(folder, os.W_OK) else None
 
 
-def load_module(source: str, depends_on: str) -> ModuleType:
-    """Generated source as a module named for its hash. `depends_on` joins the hash."""
-    name = "thiele_kernel_" + hashlib.sha256((source + depends_on).encode()).hexdigest()[:32]
+def load_module(source: str) -> ModuleType:
+    """Generated source as a module named for its hash."""
+    name = "thiele_kernel_" + hashlib.sha256(source.encode()).hexdigest()[:32]
     with locks.compiling:
         if name not in sys.modules:
             module = ModuleType(name)
@@ -84,7 +85,7 @@ def compile_function(function: Callable[..., Any], signature: Any, *, c: bool = 
         folder = cache_folder()
         if folder is None or not os.path.exists(function.__code__.co_filename):
             return build(cache=False)
-        entry = folder / f"{function.__module__}.{function.__name__}"
+        entry = folder / f"{function.__module__}.{function.__name__}.{_native_version()}"
         usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(entry)
         try:
             with _sealed(entry):
@@ -96,6 +97,13 @@ def compile_function(function: Callable[..., Any], signature: Any, *, c: bool = 
             return build(cache=False)
         finally:
             numba.config.CACHE_DIR = usual
+
+
+@lru_cache(1)
+def _native_version() -> str:
+    """numba notices a change to a function's own file, but not to the routines that it calls."""
+    files = sorted(Path(__file__).parent.glob("*.py"))
+    return hashlib.sha256(b"".join(map(Path.read_bytes, files))).hexdigest()[:8]
 
 
 @contextmanager

@@ -31,12 +31,12 @@ def _define(signature: Any, emit: Callable[..., Any]) -> Any:
     return intrinsic(typers[len(signature.args)])
 
 
-def _llvm(name: str, arity: int = 1) -> Any:
+def _llvm(name: str, arity: int = 1, flags: tuple[str, ...] = ()) -> Any:
     def emit(builder: Any, *arguments: Any) -> Any:
         double = ir.DoubleType()
         kind = ir.FunctionType(double, [double] * arity)
         function = builder.module.declare_intrinsic(f"llvm.{name}", [double], kind)
-        return builder.call(function, arguments)
+        return builder.call(function, arguments, fastmath=flags)
 
     return _define(_REAL(*[_REAL] * arity), emit)
 
@@ -55,6 +55,8 @@ def _call_solver(builder: Any, address: Any, *arguments: Any) -> Any:
 exp, log, sqrt, fabs = _llvm("exp"), _llvm("log"), _llvm("sqrt"), _llvm("fabs")
 floor, ceil, rint, power = _llvm("floor"), _llvm("ceil"), _llvm("rint"), _llvm("pow", 2)
 where = _define(_REAL(types.boolean, _REAL, _REAL), lambda builder, *parts: builder.select(*parts))
+# For updating a cell, where `where` would become a masked store, which is very slow on AMD.
+smaller = _llvm("minnum", 2, ("nnan", "nsz"))
 # numba adds its fast-math flags only where there are none, and `nsz` alone forbids fusing.
 exact_product = _define(
     _REAL(_REAL, _REAL), lambda builder, a, b: builder.fmul(a, b, flags=["nsz"])
@@ -72,6 +74,10 @@ as_flag = _define(
 is_set = _define(
     types.boolean(_REAL),
     lambda builder, flag: builder.icmp_signed("<", builder.bitcast(flag, _BITS), _BITS(0)),
+)
+bits_of = _define(types.int64(_REAL), lambda builder, number: builder.bitcast(number, _BITS))
+from_bits = _define(
+    _REAL(types.int64), lambda builder, bits: builder.bitcast(bits, ir.DoubleType())
 )
 _fused = _llvm("fma", 3)
 fetch = _define(_REAL(POINTER, _REAL, _REAL), _fetch)

@@ -21,7 +21,8 @@ _Routine = TypeVar("_Routine", bound=Callable[..., Any])
 
 def jitable(routine: _Routine) -> _Routine:
     """Let compiled code call a routine."""
-    register_jitable(fastmath={"contract", "nsz"}, error_model="numpy")(routine)
+    options = {"fastmath": {"contract", "nsz"}, "error_model": "numpy", "no_cfunc_wrapper": True}
+    register_jitable(**options)(routine)
     return routine
 
 
