@@ -220,7 +220,7 @@ class _Generator:
             elif node.op == "lowest":
                 before.append((f"{own} = inf", []))
                 during.append((f"{own} = smaller({own}, {{0}})", node.args))
-            elif node.args not in self.series:
+            elif node.op != "final" and node.args not in self.series:
                 before.append((f"{self._kept(node.args, '0')} = {{0}}", node.args[1:]))
                 during.append((f"{self._kept(node.args, 't + 1')} = {{0}}", node.args[:1]))
         if this.writes_results:
@@ -232,7 +232,10 @@ class _Generator:
     def _after(self, this: Pass) -> None:
         function, graph = self.function, self.model.graph
         for node in this.reductions:
-            if node.op.startswith("yield") and node not in self.ready:
+            if node.op == "final":  # a later pass may run the carry again
+                copy = f"{function.cell(node)} = {function.cell(node.args[0])}"
+                function.add(*split_loops("width", [], [(copy, [])], {}))
+            elif node.op.startswith("yield") and node not in self.ready:
                 results = [graph.node(op, *node.args) for op in ("yield", "yield_status")]
                 rate, status = (function.slot(result) for result in results)
                 series = self.series[node.args] * self.series_size

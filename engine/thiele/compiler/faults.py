@@ -4,13 +4,13 @@ import math
 from functools import cache, reduce
 from operator import or_
 
-from thiele.compiler.graph import REDUCTIONS, Graph, Node, Pace
+from thiele.compiler.graph import Graph, Node, Pace
 from thiele.compiler.hoisting import is_inner
 from thiele.compiler.model import Model
 from thiele.compiler.operations import COMPARISONS, LIBRARY, ROUNDINGS, SOURCE
 
-_ARITHMETIC = {"add", "sub", "mul", "exact_mul", "div", "mod", "neg", "abs"}
-_PASS_NAN_ON = _ARITHMETIC | ROUNDINGS | (REDUCTIONS - {"lowest"})
+_ARITHMETIC = {"add", "sub", "mul", "exact_mul", "div", "mod", "neg", "abs", *ROUNDINGS}
+_PASS_NAN_ON = {*_ARITHMETIC, "total", "yield", "yield_status"}
 
 
 def settle_nulls(model: Model) -> None:
@@ -92,32 +92,38 @@ def _poison(graph: Graph, condition: Node) -> Node:
 
 
 def _reported(model: Model) -> set[Node]:
-    """The nodes that cannot be NaN in a step without some measure being NaN already.
+    """The nodes that cannot be NaN in a step unless the policy fails anyway.
 
-    One failed measure fails the policy, so an `if` in a step need not pass these on again.
+    An `if` in a step need not pass these on again.
     """
-    nodes = model.nodes()
-    spoilt_by: dict[Node, int] = {}  # a set of nodes, as bits
-    for node in nodes:
+    nodes, fatal = model.nodes(), _fatal(model)
+    reported, count = set(nodes), 0
+    while count != len(reported):  # a carry can come before what it carries
+        count = len(reported)
+        for node in nodes:
+            if node.fallible and not fatal >> node.id & 1:
+                inherits = node.op in SOURCE or node.op in ("carry", "total", "lowest")
+                sources = [arg for arg in model.inputs(node) if not arg.is_condition]
+                if not (inherits and reported.issuperset(sources)):
+                    reported.discard(node)
+    return reported
+
+
+def _fatal(model: Model) -> int:
+    """A bit for each node whose NaN, in any step, is sure to reach a decisive measure."""
+    spoilt_by: dict[Node, int] = {}
+    for node in model.nodes() * 2:  # the second round has seen what each carry is given
         bits = [spoilt_by[arg] for arg in node.args]
         if node.op == "select":
             bits = [bits[1] & bits[2]]
         elif node.op in ("min", "max"):
             bits = bits[1:]
-        elif node.op == "taint":
+        elif node.op == "taint":  # one in a step may yet be dropped
             bits = bits if node.pace <= Pace.FIXED else bits[:1]
+        elif node.op == "final":
+            following = spoilt_by.get(model.carries[node.args[0]].following, 0)
+            bits = [following] if following >> node.args[0].id & 1 else []
         elif node.op not in _PASS_NAN_ON:
             bits = []
         spoilt_by[node] = reduce(or_, bits, 1 << node.id)
-    spoil_a_measure = reduce(or_, (spoilt_by[node] for node in model.measures), 0)
-
-    reported, count = set(nodes), 0
-    while count != len(reported):  # a carry can come before what it carries
-        count = len(reported)
-        for node in nodes:
-            if node.fallible and not spoil_a_measure >> node.id & 1:
-                inherits = node.op in SOURCE or node.op in REDUCTIONS or node.op == "carry"
-                sources = [arg for arg in model.inputs(node) if not arg.is_condition]
-                if not (inherits and reported.issuperset(sources)):
-                    reported.discard(node)
-    return reported
+    return reduce(or_, (spoilt_by[node] for node in model.measures[: model.decisive]), 0)

@@ -34,6 +34,7 @@ _SOURCES: dict[str, tuple[Pace, bool, bool]] = {
     "restart": (Pace.FIXED, True, True),
     "series": (Pace.FIXED, True, True),  # where a policy's results of a Rebase start
     "total": (Pace.FIXED, True, True),
+    "final": (Pace.FIXED, True, True),  # what a carry holds when its pass has ended
     "lowest": (Pace.FIXED, True, True),
     "yield": (Pace.FIXED, True, True),
     "yield_status": (Pace.FIXED, True, True),
@@ -42,7 +43,7 @@ _SOURCES: dict[str, tuple[Pace, bool, bool]] = {
     "carry": (Pace.STEP, True, True),
     "window": (Pace.SLOW, False, False),
 }
-REDUCTIONS = frozenset({"total", "lowest", "yield", "yield_status"})
+REDUCTIONS = frozenset({"total", "final", "lowest", "yield", "yield_status"})
 _COUNTERS = frozenset({"t", "step", "steps", "first_step", "phase"})
 _KEEP_WHOLE = frozenset({"add", "sub", "mul", "neg", "mod", "abs", "min", "max", "clamp"})
 

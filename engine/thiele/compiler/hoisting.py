@@ -52,6 +52,28 @@ def _sum(graph: Graph, terms: list[Term]) -> Node:
     return total
 
 
+def join_branches(model: Model) -> None:
+    """Tracing repeats on both sides of an `if` the arithmetic that follows it. Do that once."""
+    graph, users = model.graph, model.users()
+    new: dict[Node, Node] = {}
+
+    def select(condition: Node, yes: Node, no: Node) -> Node:
+        if yes.op == no.op and yes.op in ("add", "sub", "mul") and users[yes] == users[no] == 1:
+            (a, b), (c, d) = yes.args, no.args
+            if b is d:
+                return graph.make(yes.op, select(condition, a, c), new[b])
+            if a is c:
+                return graph.make(yes.op, new[a], select(condition, b, d))
+        return graph.make("select", condition, new[yes], new[no])
+
+    def change(node: Node, args: list[Node]) -> Node:
+        joins = node.op == "select" and is_inner(node)
+        new[node] = select(args[0], *node.args[1:]) if joins else graph.remake(node, args)
+        return new[node]
+
+    model.rewrite(change)
+
+
 def regroup(model: Model) -> None:
     """In `lives * expense / 12`, work out `expense / 12` first; and likewise for sums.
 

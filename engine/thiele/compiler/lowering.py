@@ -178,6 +178,13 @@ class Lowering:
             node = self._inline(quantity, time)
             self._outside.pop()
             return node
+        if direction == Direction.FORWARD:
+            carried = base is self.steps and offset in (0, -1)
+            last = self._value(quantity, self.at(self.step, offset)) if carried else None
+        else:
+            last = self._value(quantity, self.at(self.step, 1)) if time.equals(0) else None
+        if last and last.op == "carry" and last.value[1] == quantity:
+            return self.graph.node("final", last)
         if starts or (ends and (after or offset)):
             return self._inline(quantity, time)
         result = self.graph.fail(_OUTSIDE)
@@ -208,8 +215,6 @@ class Lowering:
         """A policy's values for the times 0 to `steps` lie among the tables, from `start` on."""
         make = self.graph.make
         cell = self.graph.node("cell", start, make("clamp", time, self.steps))
-        # Tied to its policy, so that nothing is folded with it as with a table of the basis.
-        cell = make("taint", cell, start)
         return make("select", self._is_step(time, "le"), cell, self.graph.fail(_OUTSIDE))
 
     def _look_up(self, table: str, kinds: tuple[str, ...], keys: list[Node]) -> Node:

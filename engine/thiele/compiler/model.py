@@ -1,5 +1,6 @@
 """A projection as one loop over steps: the form that is optimised and turned into source."""
 
+from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -23,6 +24,7 @@ class Model:
     openings: list[Node] = field(default_factory=list)  # summed over policies at their time 0
     totals: list[Node] = field(default_factory=list)  # summed over policies at each step
     paths: list[Node] = field(default_factory=list)  # kept for every policy and step
+    decisive: int = 0  # how many of the first measures each fail the whole policy by being NaN
 
     @property
     def _root_lists(self) -> tuple[list[Node], ...]:
@@ -33,6 +35,9 @@ class Model:
 
     def nodes(self) -> list[Node]:
         return reachable([root for roots in self._root_lists for root in roots], self.inputs)
+
+    def users(self) -> Counter[Node]:
+        return Counter(arg for node in self.nodes() for arg in set(self.inputs(node)))
 
     def rewrite(self, change: Callable[[Node, list[Node]], Node]) -> None:
         """Replace every node by `change(node, its replaced operands)`."""

@@ -33,6 +33,7 @@ class Nest:
             outer.add_path(node)
         for _, node in self.results:
             inner.add_measure(node)
+        inner.model.decisive = int(len(self.results) == 1)  # of several, some may go unread
         self.outer, self.inner = Stage(outer, steps_per_year), Stage(inner, steps_per_year)
         if self.outer.kernel.inputs("series"):
             raise FormulaError(

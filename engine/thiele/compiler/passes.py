@@ -36,7 +36,9 @@ def plan_passes(model: Model) -> list[Pass]:
     passes = [Pass(Direction(number % 2)) for number in range(last + 1)]
     passes[last].writes_results = True
     for node in reductions:
-        passes[earliest[node] - 1 if node in needed_early else last].reductions.append(node)
+        ends_backward = node.op == "final" and node.args[0].value[0] == Direction.BACKWARD
+        can_wait = node not in needed_early and not ends_backward
+        passes[last if can_wait else earliest[node] - 1].reductions.append(node)
     for number in range(last, -1, -1):
         _fill(model, passes, number, earliest)
     return [each for each in passes if each.nodes or each.reductions or each.writes_results]

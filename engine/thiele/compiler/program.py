@@ -142,6 +142,7 @@ class Program:
         model, graph, step = lowering.model, lowering.graph, lowering.step
         for node in roots.measures.values():
             lowering.add_measure(node)
+        model.decisive = len(roots.measures)
         for opening, series, lead in roots.totals.values():
             model.openings.append(lowering.lower(opening, graph.const(0)))
             model.totals.append(lowering.lower(series, lowering.at(step, lead)))

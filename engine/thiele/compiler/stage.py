@@ -28,6 +28,7 @@ class Stage:
                 raise FormulaError(depends_on_itself(quantity, trace.places[quantity]))
             restart = Lowering(trace, quantity.view.restart)
             restart.add_measure(trace.formulas[quantity])
+            restart.model.decisive = 1
             self._restarts[quantity] = Stage(restart, steps_per_year, [*within, quantity])
 
     def kernels(self) -> Iterator[Kernel]:

@@ -86,9 +86,15 @@ class ProfitTest(Product):
         """The expected premium of step t, valued at the start of the run."""
         return self.in_force(t) * self.premium_income(t) * self.discount(t)
 
+    def npv_to_date(self, t: int) -> float:
+        """Present value of the profits up to time t."""
+        if t == 0:
+            return self.discounted_initial_profit()
+        return self.npv_to_date(t - 1) + self.discounted_signature(t - 1)
+
     def npv(self) -> float:
         """Net present value of profits."""
-        return self.discounted_initial_profit() + self.total(self.discounted_signature)
+        return self.npv_to_date(self.steps)
 
     def pv_premiums(self) -> float:
         """Expected present value of premiums."""
@@ -106,12 +112,6 @@ class ProfitTest(Product):
     def irr_status(self) -> int:
         """Whether the IRR is unique, or why there is none."""
         return self.internal_rate(self.signature, self.initial_profit()).status
-
-    def npv_to_date(self, t: int) -> float:
-        """Present value of the profits up to time t."""
-        if t == 0:
-            return self.discounted_initial_profit()
-        return self.npv_to_date(t - 1) + self.discounted_signature(t - 1)
 
     def recovery_time(self, t: int) -> float:
         """Years to the end of step t if the NPV to date then stops being negative."""

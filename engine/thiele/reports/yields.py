@@ -9,11 +9,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from thiele.native.statuses import YIELD_STATUSES
+from thiele.native.statuses import ABSOLUTE_NOISE, RELATIVE_NOISE, YIELD_STATUSES
 from thiele.tables.table import Floats
-
-# As in the engine: zeroised reserves leave profits of about 1e-13, whose signs mean nothing.
-RELATIVE_NOISE, ABSOLUTE_NOISE = 1e-10, 1e-9
 
 
 def noise_of(flows: Floats) -> float:

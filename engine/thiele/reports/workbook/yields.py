@@ -5,7 +5,7 @@ IRR alone often fails on hundreds of flows, so a column of trial rates gives it 
 
 import numpy as np
 
-from thiele.native.statuses import YIELD_STATUSES
+from thiele.native.statuses import ABSOLUTE_NOISE, RELATIVE_NOISE, YIELD_STATUSES
 from thiele.reports.workbook.cells import (
     COLUMN_HEADER,
     INDENTED,
@@ -19,8 +19,6 @@ from thiele.reports.workbook.plan import Plan, YieldSheet
 from thiele.reports.workbook.syntax import NULL
 from thiele.reports.workbook.values import Fails
 from thiele.reports.yields import (
-    ABSOLUTE_NOISE,
-    RELATIVE_NOISE,
     noise_of,
     values_to_come,
     widest_log_rate,
