@@ -4,7 +4,6 @@ import math
 import os
 import uuid
 from collections.abc import Iterator, Mapping
-from functools import partial
 from itertools import chain, count, islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -18,7 +17,7 @@ from thiele.errors import ThieleError
 from thiele.modelpoints.faults import faulty_rows
 from thiele.modelpoints.sampling import Sampler
 from thiele.modelpoints.source import CHUNK_ROWS, PointSource
-from thiele.runner.chunks import project_chunk
+from thiele.runner.chunks import project_batches
 from thiele.runner.job import Job
 from thiele.runner.result import to_polars
 from thiele.runner.stream import in_order, thread_count
@@ -81,7 +80,7 @@ def _valid_points(basis: Basis, rows: int, random: np.random.Generator) -> Itera
     draws = chain([first], draws)
     while done < rows:
         enough = islice(draws, math.ceil((rows - done) / size))
-        for _, valid in in_order(partial(_valid, job), enough, thread_count(None)):
+        for _, valid in in_order(lambda drawn: _valid(job, drawn), enough, thread_count(None)):
             kept = valid[: rows - done]
             yield kept.set_column(0, kept.column_names[0], _ids(done, len(kept)))
             done += len(kept)
@@ -90,7 +89,8 @@ def _valid_points(basis: Basis, rows: int, random: np.random.Generator) -> Itera
 def _valid(job: Job, drawn: pa.Table) -> pa.Table:
     """Only a projection shows which table cells a policy needs."""
     chunk = next(PointSource(drawn, job.basis.settings).chunks(list(job.columns)))
-    faults = project_chunk(job, chunk).faults
+    batches, faults = job.load(chunk)
+    faults += project_batches(batches, job.groups(chunk))[1]
     if not faults:
         return drawn
     kept = np.delete(np.arange(len(drawn)), faulty_rows(faults))
