@@ -19,7 +19,6 @@ from support import ROOT, command, refusal
 from thiele.cluster import connection, parcel
 from thiele.cluster.packing import pack_with_code
 from thiele.modelpoints.source import CHUNK_ROWS, PointSource
-from thiele.runner import checkpoint
 from thiele.runner.parts import Work
 
 BY_SEX = BASIS | {"experience": {"mortality": {"by": "sex", "values": {"M": 0.01}}, "expense": 500}}
@@ -131,6 +130,20 @@ def test_bad_rows_give_the_same_error_or_the_same_rejections(analysis, on_worker
     assert_same_results(tmp_path / "there", tmp_path / "here")
 
 
+@pytest.mark.parametrize("shared", [True, False])
+def test_workers_project_the_paths(shared, on_workers, tmp_path):
+    frame = untidy(70_100).with_columns(term_years=3)
+    given = save(frame, tmp_path / "points") if shared else frame[:9100]
+    arguments = {"paths": "in_force", "skip_invalid": True}
+    here = thiele.run(given, BASIS, out=tmp_path / "here", **arguments)
+    assert here.paths["policy_id"].unique(maintain_order=True).equals(here.policies["policy_id"])
+    out, arguments = tmp_path / "there", arguments | {"reads": not shared}
+    interrupt(on_workers, thiele.run, given, BASIS, out=out, after=5, **arguments)
+    resumed = on_workers(thiele.run, given, BASIS, out=out, resume=True, **arguments)
+    assert resumed.summary["resumed_chunks"] >= 5
+    assert_same_results(out, tmp_path / "here")
+
+
 def test_a_product_file_and_its_neighbour_reach_workers_that_cannot_read_them(on_workers, tmp_path):
     source = (ROOT / "tests/simple_term.py").read_text()
     source = source.replace("import numpy", "import rules\nfrom rules import less\nimport numpy", 1)
@@ -178,10 +191,7 @@ def test_a_built_in_product_from_the_command_line(cluster, tmp_path):
     assert json.loads((tmp_path / "there/manifest.json").read_text())["cluster_threads"] == 2
 
 
-def test_a_run_begun_on_either_side_is_resumed_on_the_other(
-    points, on_workers, tmp_path, monkeypatch
-):
-    monkeypatch.setattr(checkpoint, "SECONDS_UNSAVED", 0)
+def test_a_run_begun_on_either_side_is_resumed_on_the_other(points, on_workers, tmp_path):
     many = [points] * 4
     thiele.run(many, BASIS, out=tmp_path / "whole")
     interrupt(thiele.run, many, BASIS, out=tmp_path / "a", after=2, threads=1)

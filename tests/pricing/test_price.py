@@ -3,7 +3,7 @@ import polars as pl
 import pytest
 
 import thiele
-from simple_term import BASIS, closed_form_npv, portfolio
+from simple_term import BASIS, SimpleTerm, closed_form_npv, portfolio
 from support import refusal
 from thiele.modelpoints.source import CHUNK_ROWS
 
@@ -119,6 +119,20 @@ def test_a_factor_on_an_assumption_for_a_portfolio_irr():
     factor = thiele.price(NEW, BASIS, "experience.mortality.times", "irr=0.12").summary["value"]
     again = thiele.run(NEW, BASIS, overrides={"experience.mortality": 0.01 * factor})
     assert again.summary["irr"] == pytest.approx(0.12, abs=1e-9)
+
+
+def test_a_trial_value_may_call_for_a_column_that_the_start_does_not():
+    class ByUnit(SimpleTerm):
+        units = thiele.Column()
+
+        def profit(self, t):
+            bonus = self.bonus(t) * self.units if self.bonus.given else 0
+            return self.premium - self.claims(t) - bonus
+
+    points, basis = NEW.with_columns(units=2), BASIS | {"product": ByUnit}
+    bonus = closed_form_npv(NEW).sum() / (NEW["count"].to_numpy() @ annuity(NEW))
+    result = thiele.price(points, basis, "terms.bonus.plus", "npv=0", outputs="npv")
+    assert result.summary["value"] == pytest.approx(bonus / 2, rel=1e-10)
 
 
 def test_a_portfolio_target_out_of_reach_says_how_near_it_came():

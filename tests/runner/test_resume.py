@@ -27,12 +27,6 @@ from thiele.simulation.scenarios import Scenarios
 POINTS = portfolio(2 * CHUNK_ROWS + 1000)
 
 
-@pytest.fixture(autouse=True)
-def saving_from_the_start(monkeypatch):
-    monkeypatch.setattr(checkpoint, "SECONDS_UNSAVED", 0)
-    monkeypatch.setattr(checkpoint, "_SECONDS_OF_THRIFT", 0)
-
-
 @pytest.fixture
 def files(tmp_path):
     POINTS.write_parquet(points := tmp_path / "points.parquet")
@@ -80,6 +74,18 @@ def test_each_command_does_only_what_was_left(analysis, tmp_path, monkeypatch):
     assert resumed >= chunks // 2
     assert len(worked) == chunks - resumed
     assert_same_results(out, tmp_path / "whole")
+
+
+def test_paths_are_resumed(tmp_path, monkeypatch):
+    points, arguments = POINTS[:5000], {"paths": "in_force"}
+    thiele.run(points, BASIS, out=tmp_path / "whole", **arguments)
+    interrupt(thiele.run, points, BASIS, out=tmp_path / "out", after=6, **arguments)
+    next(tmp_path.glob("out/.*/*-2048.part")).unlink()
+    worked, work = [], Work.on
+    monkeypatch.setattr(Work, "on", lambda *given: worked.append(given[1].first) or work(*given))
+    thiele.run(points, BASIS, out=tmp_path / "out", resume=True, **arguments)
+    assert worked == [2048]
+    assert_same_results(tmp_path / "out", tmp_path / "whole")
 
 
 def test_a_simulation_goes_on_from_the_middle_of_a_chunk(tmp_path, monkeypatch):

@@ -7,7 +7,7 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import thiele
-from simple_term import BASIS, closed_form_npv, portfolio
+from simple_term import BASIS, SimpleTerm, closed_form_npv, portfolio
 from support import assert_agrees_with_plain_python, refusal
 from thiele.modelpoints.source import CHUNK_ROWS
 
@@ -109,6 +109,30 @@ def test_paths_hold_each_policy_at_each_time():
     paths = thiele.run(points, BASIS, paths=["in_force"]).paths
     assert paths["policy_id"].rle().struct.field("len").to_list() == list(points["term_years"] + 1)
     np.testing.assert_allclose(paths["in_force"], 0.99 ** paths["t"].to_numpy())
+
+
+class Counting(SimpleTerm):
+    def doubled(self, t):
+        return 2.0 * t
+
+
+def two_products(**more):
+    own = {key: value for key, value in BASIS.items() if key != "step"}
+    return {"step": "annual", "products": {"a": own, "b": own | {"product": Counting}}, **more}
+
+
+def test_a_path_is_null_for_a_product_that_lacks_the_formula():
+    points = portfolio(3).with_columns(
+        product=pl.Series(list("bab")), term_years=pl.Series([1, 1, 2]), duration_months=0
+    )
+    assert thiele.run(points, two_products(), paths="doubled").paths.rows() == [
+        ("2", 0, 0), ("2", 1, 2), ("1", 0, None), ("1", 1, None),
+        ("0", 0, 0), ("0", 1, 2), ("0", 2, 4),
+    ]  # fmt: skip
+
+
+def test_an_empty_list_of_paths_keeps_none():
+    assert "no .paths. Ask" in refusal(lambda: thiele.run(portfolio(1), BASIS, paths=",").paths)
 
 
 def test_the_files_of_a_run(tmp_path):

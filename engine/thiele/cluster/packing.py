@@ -8,8 +8,9 @@ import sys
 import sysconfig
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
-from types import ModuleType, NoneType
-from typing import Any
+from enum import Enum
+from types import ModuleType, NoneType, new_class
+from typing import Any, cast
 
 import cloudpickle
 import pyarrow as pa
@@ -30,12 +31,23 @@ class _Packer(cloudpickle.Pickler):  # type: ignore[misc]
         if isinstance(value, pa.Table):
             return table_from_bytes, (table_to_bytes(value),)
         recipe = super().reducer_override(value)
-        if isinstance(recipe, tuple) and recipe[0].__name__ == "_make_skeleton_class":
-            # Given a class's id, cloudpickle would overwrite the class of that id: one sent before
-            # an edit, or the user's own if the worker is a thread of theirs.
-            make, (*definition, _id, extra), *state = recipe
-            return make, (*definition, None, extra), *state
+        is_class = isinstance(value, type) and not issubclass(value, Enum)
+        if is_class and isinstance(recipe, tuple) and len(recipe) > 2:  # it is sent by value
+            # cloudpickle would fill in any class that it had met before as this one: one sent
+            # before an edit, or the user's own if the worker is a thread of theirs.
+            return _empty_class, _outline(cast(type, value)), *recipe[2:]
         return recipe
+
+
+def _outline(kind: type) -> tuple[Any, ...]:
+    bases = vars(kind).get("__orig_bases__", kind.__bases__)
+    return type(kind), kind.__name__, bases, kind.__module__
+
+
+def _empty_class(metaclass: type, name: str, bases: tuple[type, ...], module: str) -> type:
+    """Its attributes follow, as they may refer to it."""
+    body = {"__module__": module}
+    return new_class(name, bases, {"metaclass": metaclass}, lambda own: own.update(body))
 
 
 def pack(value: object, left_behind: tuple[type, ...] = ()) -> bytes:

@@ -12,9 +12,10 @@ import pyarrow as pa
 from thiele.basis.load import Basis
 from thiele.errors import ThieleError, display, suggest
 from thiele.pricing.policies import STATUS
+from thiele.pricing.unknown import our_names
 from thiele.reading.cells import as_text, to_arrow, to_numpy
 from thiele.reading.names import normal_name
-from thiele.runner.result import small_table
+from thiele.runner.small_tables import small_array
 
 MAX_GRID_ROWS = 2_000_000
 _SHORTHAND = "Write a value, a list such as 10,20,30, or a range such as 20:60 or 20:60:5."
@@ -25,8 +26,7 @@ def grid_points(
 ) -> tuple[pa.Table, Basis]:
     """The model points, and the basis without the user's column names, which they do not have."""
     known = {"product", *by, *(name for setup in basis.setups.values() for name in setup.columns)}
-    ours = {normal_name(theirs): ours for ours, theirs in basis.settings.columns.items()}
-    ours |= {normal_name(name): name for name in known}
+    ours = our_names(basis, known)
     values: dict[str, list[Any]] = {}
     for given, cells in grid.items():
         name = ours.get(normal_name(given))
@@ -39,10 +39,9 @@ def grid_points(
     _check_size(math.prod(shape))
     columns = {"policy_id": to_arrow(np.arange(math.prod(shape)) + 1)}
     for (name, cells), positions in zip(values.items(), np.indices(shape), strict=True):
-        columns[name] = small_table({name: cells})[name].take(to_arrow(positions.ravel()))
+        columns[name] = small_array(cells).take(to_arrow(positions.ravel()))
     settings = basis.settings.model_copy(update={"columns": {}})
-    points = pa.Table.from_arrays(list(columns.values()), list(columns))
-    return points, replace(basis, settings=settings)
+    return pa.table(columns), replace(basis, settings=settings)
 
 
 def _check_size(rows: int) -> None:

@@ -91,11 +91,11 @@ def price_chunk(pricing: Pricing, chunk: Chunk) -> ChunkResult:
     """Policies with no solution have null measures, and are left out of the totals."""
     job, size = pricing.job, len(chunk.table)
     batches, faults = job.load(chunk)
-    groups, labels = job.groups(chunk), {line: label for label, line in job.lines.items()}
+    groups = job.groups(chunk)
     values, statuses = np.full(size, np.nan), np.full(size, _UNUSED, np.int8)
     solved = []
     for batch in batches:
-        if search := pricing.searches.get(labels[batch.line]):
+        if search := pricing.searches.get(job.label(batch)):
             roots, status, failed = _solve(pricing, search, batch)
             values[batch.rows], statuses[batch.rows] = roots, status
             faults += failed
@@ -108,15 +108,14 @@ def price_chunk(pricing: Pricing, chunk: Chunk) -> ChunkResult:
         return ChunkResult(faults + failed)
     if pricing.target.measure == "irr":
         for batch, projection in projected:
-            cheaper = pricing.cheaper[labels[batch.line]]
+            cheaper = pricing.cheaper[job.label(batch)]
             statuses[batch.rows] = _irr_statuses(
                 batch, projection.measures, pricing.target, cheaper
             )
-        kept = [(batch, np.flatnonzero(statuses[batch.rows] == 0)) for batch in solved]
+        kept = [(batch, np.flatnonzero(statuses[batch.rows] == Status.SOLVED)) for batch in solved]
         if np.isin(statuses, (_OTHER_IRR, _BORROWING)).any():
             projected, _ = project_batches([b.take(at) for b, at in kept if len(at)], groups)
     result = gather(job, chunk, groups, projected)
-    assert result.policies is not None
     status = measure_column(Measure(STATUS, labels=STATUSES), statuses.astype(np.float64), None)
     result.policies = result.policies.add_column(
         1 + len(job.by), pricing.column, to_arrow(values, statuses != Status.SOLVED)
@@ -128,8 +127,7 @@ def _solve(pricing: Pricing, search: Line, batch: Batch) -> tuple[Floats, Floats
     name, column = pricing.column, search.setup.columns[pricing.column]
     start = batch.column(name)
     start[:] = _start(column, batch.table)[batch.rows]
-    inputs = np.stack([batch.column(each) for each in search.program.columns])
-    gaps = partial(_gaps, search, inputs, name, pricing.target)
+    gaps = partial(_gaps, search, batch.inputs_for(search), name, pricing.target)
     roots, statuses = find_roots(gaps, start.copy(), column.minimum, column.maximum, unit=1.0)
     faults: list[Fault] = []
     if len(failed := np.flatnonzero(statuses == Status.FAILS)):
@@ -165,8 +163,8 @@ def _irr_statuses(batch: Batch, measures: Floats, target: Target, cheaper: Line)
 
     And the rate is a return only if the policy is worth something at a lower one.
     """
-    inputs = np.stack([batch.column(each) for each in cheaper.program.columns])
-    statuses = np.where(cheaper.bound.project(inputs).measures[0] > 0, Status.SOLVED, _BORROWING)
+    npv = cheaper.bound.project(batch.inputs_for(cheaper)).measures[0]
+    statuses = np.where(npv > 0, Status.SOLVED, _BORROWING)
     names = batch.line.program.measures
     if "irr" not in names:
         return statuses

@@ -12,10 +12,10 @@ from thiele.pricing.target import Target
 from thiele.pricing.unknown import BasisValue, without_faults
 from thiele.runner.execution import Execution
 from thiele.runner.job import Job, Names, offered_among
-from thiele.runner.result import TotalTables
+from thiele.runner.total_tables import TotalTables
 from thiele.shocks.bases import Bases
 from thiele.shocks.files import BASE
-from thiele.shocks.projection import project_scenarios, reading_for_all, tabulate
+from thiele.shocks.projection import columns_for_all, project_scenarios, tabulate
 from thiele.shocks.sensitivities import USUAL_OUTPUTS
 from thiele.shocks.sharing import share_kernels
 from thiele.shocks.shock import Shock, apply_shocks
@@ -41,8 +41,6 @@ class PortfolioSearch:
             raise ThieleError("The IRR does not depend on discount_rate. Solve another value.")
         basis = bases.recorded(bases.resolve(unknown.shock(unknown.start))[BASE])
         self._job = Job(source, basis, offered_among(basis, USUAL_OUTPUTS), by)
-        jobs = self._jobs(unknown.start, target.shocks)
-        self.reader = reading_for_all(jobs[BASE], jobs.values())
 
     def solve(self, execution: Execution) -> Solution:
         gaps: dict[float, dict[str, tuple[float, float]]] = {}
@@ -72,7 +70,8 @@ class PortfolioSearch:
         for job in jobs.values():
             job.compile()
         work, is_first = partial(project_scenarios, jobs), value == self._unknown.start
-        outcomes = execution.stream(work if is_first else partial(without_faults, work))
+        work = work if is_first else partial(without_faults, work)
+        outcomes = execution.stream(work, columns_for_all(jobs))
         return tabulate(self._job, outcomes)
 
     def _gap(self, totals: TotalTables) -> tuple[float, float]:

@@ -1,9 +1,9 @@
 """`thiele.price`."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, field, fields, replace
-from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any, Unpack
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any, Unpack
 
 import numpy as np
 import pyarrow as pa
@@ -17,59 +17,44 @@ from thiele.pricing.portfolio import PortfolioSearch
 from thiele.pricing.summary import outcome_rows
 from thiele.pricing.target import Target, TargetLike
 from thiele.pricing.unknown import BasisValue, column_to_solve
-from thiele.reading.cells import single, to_arrow, to_numpy
+from thiele.reading.cells import single, to_numpy
 from thiele.reading.names import normal_name
 from thiele.runner.chunks import ChunkResult, project_chunk
+from thiele.runner.collection import collect, result_files
 from thiele.runner.execution import Execution, Folder, Options
 from thiele.runner.job import Job, Names, as_names, offered_among
-from thiele.runner.result import ROWS_DISPLAYED, Result, to_polars
-from thiele.runner.run import collect, describe_result, result_files
-from thiele.runner.summary import Summary, all_rows, comparison, first_rows, frames_note, row_grid
+from thiele.runner.result import ROWS_DISPLAYED, Result, frame
+from thiele.runner.summary import Summary, comparison, first_rows, row_grid
 from thiele.shocks.bases import Bases
 from thiele.shocks.files import BASE, ShocksLike
-from thiele.shocks.sensitivities import scenario_table
+from thiele.shocks.sensitivities import SCENARIOS, scenario_table
 from thiele.text import Block
 
-if TYPE_CHECKING:
-    import polars as pl
-
-_RATES, _SCENARIOS = "rates.parquet", "sensitivities.parquet"
+RATES = "rates.parquet"
 
 
-@dataclass(eq=False, repr=False)
+@dataclass(eq=False, repr=False, kw_only=True)
 class Prices(Result):
     """A run at the solved values. `summary` also says what was solved, and how it went.
 
     With a grid, `rates` is the rate table. With shocks, `sensitivities` has each scenario.
     """
 
-    _tables: Mapping[str, pa.Table] = field(default_factory=dict, repr=False)
-    _scenarios: Mapping[str, Summary] = field(default_factory=dict, repr=False)
+    _scenarios: Mapping[str, Summary] = field(default_factory=dict)
 
-    @cached_property
-    def rates(self) -> "pl.DataFrame":
-        return self._frame(_RATES, "no rate table. Ask for one with grid=")
+    rates = frame(RATES, "Ask for a rate table with grid=.")
+    sensitivities = frame(SCENARIOS, "Ask for scenarios with shocks=.")
 
-    @cached_property
-    def sensitivities(self) -> "pl.DataFrame":
-        return self._frame(_SCENARIOS, "no scenarios. Ask for them with shocks=")
+    def _figures(self) -> list[Block]:
+        outcome = row_grid(outcome_rows(self.summary))
+        return [outcome, *super()._figures(), *self._details(ROWS_DISPLAYED, ".rates")]
 
-    def _frame(self, name: str, lacking: str) -> "pl.DataFrame":
-        if name not in self._tables:
-            raise ThieleError(f"This run has {lacking}.")
-        return to_polars(self._tables[name])
-
-    def _blocks(self) -> list[Block]:
-        rows = [*outcome_rows(self.summary), *all_rows(self.summary, self.totals.measures)]
-        blocks: list[Block] = [row_grid(rows), *self._group_blocks()]
-        if _RATES in self._tables:
-            rates = rates_alone(self._tables[_RATES])
-            keys = rates.column_names.index(self.summary["solve"])
-            blocks += first_rows(rates, keys, ROWS_DISPLAYED, ".rates")
-        if self._scenarios:
-            blocks.append(comparison("Scenario", self._scenarios))
-        frames = [*self._frames(), *(name.removesuffix(".parquet") for name in self._tables)]
-        return [*blocks, frames_note(frames, self.out)]
+    def _details(self, most: int, whole: str) -> list[Block]:
+        """The scenarios, or the start of the rate table. `whole` says where all of that is."""
+        if RATES not in self._tables:
+            return [comparison("Scenario", self._scenarios)] if self._scenarios else []
+        rates = rates_alone(self._tables[RATES])
+        return first_rows(rates, rates.column_names.index(self.summary["solve"]), most, whole)
 
 
 def price(
@@ -105,9 +90,8 @@ def price(
                 "adverse basis with --set, or solve a basis key."
             )
         if outputs is not None:
-            outputs = offered_among(basis, ["npv", "pv_premiums", wanted.measure]) + as_names(
-                outputs
-            )
+            needed = offered_among(basis, ["npv", "pv_premiums", wanted.measure])
+            outputs = needed + as_names(outputs)
         if column is None:
             unknown = BasisValue.read(solve, basis)
             result = _price_portfolio(execution, points, unknown, wanted, shocks, outputs, by)
@@ -116,10 +100,7 @@ def price(
                 points, basis = grid_points(grid, basis, column, as_names(by))
             job = Job(points, basis, outputs, by, supplied=[column])
             result = _price_policies(execution, job, column, wanted, points if grid else None)
-        if execution.store:
-            for name, table in result._tables.items():
-                execution.store.append(name, table)
-        execution.publish(result, describe_result(result))
+        execution.publish(result, policy_months=result.policy_months)
     return result
 
 
@@ -129,23 +110,25 @@ def _price_policies(
     if normal_name(column) in map(normal_name, job.by) or column in job.measures:
         raise ThieleError(f"{column} is solved for, so it cannot also be a group or a measure.")
     pricing = Pricing.prepare(job, column, target)
-    execution.start(job, *result_files(job), *[_RATES] * (grid is not None))
+    execution.start(job, *result_files(job), *[RATES] * (grid is not None))
     pricing.compile()
     counts, kept = np.zeros(len(STATUSES), np.int64), []
 
     def counted(chunks: Iterable[ChunkResult]) -> Iterator[ChunkResult]:
         for chunk in chunks:
-            assert chunk.policies is not None
             statuses = to_numpy(single(chunk.policies[STATUS]).indices)
             counts[:] += np.bincount(statuses, minlength=len(STATUSES))
             kept.extend([] if grid is None else [chunk.policies])
             yield chunk
 
-    result = collect(execution, counted(execution.stream(partial(price_chunk, pricing))))
+    chunks = execution.stream(partial(price_chunk, pricing), job.columns)
+    result = collect(Prices, execution, counted(chunks))
     reasons = {reason: int(n) for reason, n in zip(STATUSES[1:], counts[1:], strict=True) if n}
     outcome = {"solved": int(counts[0]), "unsolved": sum(reasons.values()), "reasons": reasons}
-    tables = {} if grid is None else {_RATES: rate_table(grid, pa.concat_tables(kept), column)}
-    return _prices(result, {"solve": column, "target": str(target), **outcome}, tables)
+    result.summary |= {"solve": column, "target": str(target), **outcome}
+    if grid is not None:
+        result._tables[RATES] = rate_table(grid, pa.concat_tables(kept), column)
+    return result
 
 
 def _price_portfolio(
@@ -165,28 +148,16 @@ def _price_portfolio(
         return Job(source, bases.recorded(bases.resolve(unknown.shock(value))[BASE]), outputs, by)
 
     search, job = PortfolioSearch(source, bases, unknown, target, by), job_at(unknown.start)
-    job.columns |= search.reader.columns
-    execution.start(job, *result_files(job), *[_SCENARIOS] * (shocks is not None))
+    execution.start(job, *result_files(job), *[SCENARIOS] * (shocks is not None))
     solution = search.solve(execution)
     job = job_at(solution.value)
     execution.prepare(job)
-    chunks = execution.stream(partial(project_chunk, job))
-    result = collect(execution, (with_value(c, unknown.name, solution.value) for c in chunks))
-    outcome = {"solve": unknown.name, "target": str(target), "value": solution.value}
-    if shocks is None:
-        return _prices(result, outcome, {})
-    tables = {_SCENARIOS: scenario_table(solution.scenarios, list(job.by))}
-    prices = _prices(result, outcome | {"worst_scenario": solution.worst}, tables)
-    return replace(prices, _scenarios={n: each.summary() for n, each in solution.scenarios.items()})
-
-
-def with_value(chunk: ChunkResult, name: str, value: float) -> ChunkResult:
-    """A chunk's results with a column for the value that was solved."""
-    assert chunk.policies is not None
-    column = to_arrow(np.full(len(chunk.policies), value))
-    return replace(chunk, policies=chunk.policies.add_column(1, name, column))
-
-
-def _prices(result: Result, outcome: Mapping[str, Any], tables: Mapping[str, pa.Table]) -> Prices:
-    parts = {each.name: getattr(result, each.name) for each in fields(result)}
-    return Prices(**parts | {"summary": {**result.summary, **outcome}, "_tables": tables})
+    chunks = execution.stream(partial(project_chunk, job), job.columns)
+    solved = (chunk.with_solved(unknown.name, solution.value) for chunk in chunks)
+    result = collect(Prices, execution, solved)
+    result.summary |= {"solve": unknown.name, "target": str(target), "value": solution.value}
+    if shocks is not None:
+        result.summary["worst_scenario"] = solution.worst
+        result._tables[SCENARIOS] = scenario_table(solution.scenarios, list(job.by))
+        result._scenarios = {name: each.summary() for name, each in solution.scenarios.items()}
+    return result

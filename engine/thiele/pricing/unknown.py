@@ -1,7 +1,7 @@
 """What is solved for: a model-point column, or one value of the basis."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,13 +21,17 @@ from thiele.tables.table import Floats
 _PLACE = "--solve"
 
 
+def our_names(basis: Basis, columns: Iterable[str]) -> dict[str, str]:
+    """The product's name for a column, by the `normal_name` of that or of the user's own."""
+    mapped = {normal_name(theirs): ours for ours, theirs in basis.settings.columns.items()}
+    return mapped | {normal_name(name): name for name in columns}
+
+
 def column_to_solve(name: str, basis: Basis) -> str | None:
     """Our name for the column, or None if `name` is a key of the basis."""
     columns = {n: c for setup in basis.setups.values() for n, c in setup.columns.items()}
     keys = {key for setup in basis.setups.values() for key in basis_keys(setup.product)}
-    ours = {normal_name(theirs): ours for ours, theirs in basis.settings.columns.items()}
-    ours |= {normal_name(each): each for each in columns}
-    column = columns.get(ours.get(normal_name(name), ""))
+    column = columns.get(our_names(basis, columns).get(normal_name(name), ""))
     if column is None:
         if "." in name or name in keys:
             return None

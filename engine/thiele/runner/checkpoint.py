@@ -4,13 +4,11 @@ Each run writes a folder of its own. One that resumes reads those of all runs wi
 """
 
 import json
-import math
 import os
 import shutil
 import threading
-import time
 import uuid
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import Future
 from contextlib import ExitStack, suppress
 from pathlib import Path
@@ -24,10 +22,6 @@ from thiele.runner.store import Store
 Inputs = Mapping[str, Mapping[str, str]]  # hashes: for each kind of input, by name
 
 PREFIX, _INPUTS, _PART = ".thiele-checkpoint-", "inputs.json", ".part"
-SECONDS_UNSAVED = 0.25  # a run that is over sooner has nothing to gain from a checkpoint
-# Saving all would add a tenth to the fastest runs. So while little is at stake, saving gets only
-# so much processor time, and a share of the run's.
-_SECONDS_OF_THRIFT, _SECONDS_ALLOWED, _SHARE_ALLOWED = 30.0, 0.2, 0.01
 _LARGEST_PART = 64 << 20  # totals for so many groups take as long to write as to work out
 
 
@@ -51,7 +45,7 @@ class Checkpoint:
         self.reused = 0
         self._earlier: dict[str, list[Path]] = {}
         self._alive, self._lock = ExitStack(), threading.Lock()
-        self._started, self._worked_before, self._spent = math.inf, 0.0, 0.0
+        self._written = 0
         self._room: int | None = None  # the free bytes of the disk, once the folder is there
 
     def __enter__(self) -> Self:
@@ -90,10 +84,6 @@ class Checkpoint:
             for file in folder.glob(f"*{_PART}"):
                 self._earlier.setdefault(file.stem, []).append(file)
 
-    def start_clock(self) -> None:
-        if self._started == math.inf:
-            self._started, self._worked_before = time.monotonic(), time.process_time()
-
     def open(self) -> Path:
         """The folder, made if need be. It can be resumed from once the inputs have been hashed."""
         with self._lock:
@@ -110,23 +100,15 @@ class Checkpoint:
             with suppress(OSError):
                 (self.folder / _INPUTS).write_text(json.dumps(inputs.result()), encoding="utf-8")
 
-    def save(self, name: str, encode: Callable[[], Pieces], parts: int) -> None:
-        """Keep one of so many like parts, unless that would slow the run or crowd its results."""
-        if not self._is_affordable():
-            return
-        started, pieces = time.thread_time(), encode()
+    def save(self, name: str, pieces: Pieces, parts: int) -> None:
+        """Keep one of so many like parts, unless that would crowd the run's results."""
         size = sum(map(len, pieces))
         with suppress(OSError):  # the run can do without
             folder = self.open()
-            if size <= _LARGEST_PART and 3 * size * parts <= (self._room or 0):
+            foreseen = max(size * parts, self._written + size)
+            if size <= _LARGEST_PART and 3 * foreseen <= (self._room or 0):
                 write_part(folder, name, pieces)
-        with self._lock:
-            self._spent += time.thread_time() - started
-
-    def _is_affordable(self) -> bool:
-        age, worked = time.monotonic() - self._started, time.process_time() - self._worked_before
-        is_thrifty = self._spent <= _SECONDS_ALLOWED + _SHARE_ALLOWED * worked
-        return age >= SECONDS_UNSAVED and (is_thrifty or age >= _SECONDS_OF_THRIFT)
+                self._written += size
 
     @property
     def is_resumed(self) -> bool:

@@ -1,7 +1,7 @@
 """The results of one chunk: its rows of policies.parquet, and its share of the totals."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pyarrow as pa
@@ -15,6 +15,7 @@ from thiele.reading.cells import Mask, text_array, to_arrow
 from thiele.runner.codec import storable
 from thiele.runner.job import Job
 from thiele.runner.line import Batch
+from thiele.runner.parts import PolicyRows
 from thiele.runner.profitability import Profitability, profitability
 from thiele.runner.totals import Totals
 from thiele.tables.table import Floats
@@ -24,13 +25,19 @@ Projected = list[tuple[Batch, Projection]]
 
 @storable
 @dataclass
-class ChunkResult:
+class ChunkResult(PolicyRows):
     """With any fault, the rest means nothing."""
 
     faults: list[Fault]
     totals: Totals = field(default_factory=Totals)
-    policies: pa.Table | None = None
+    policies: pa.Table = field(default_factory=lambda: pa.table({}))
     profitability: Profitability = field(default_factory=Profitability)
+
+    def with_solved(self, name: str, values: Floats | float) -> "ChunkResult":
+        """With a column after policy_id for what was solved. NaN is null."""
+        column = np.full(len(self.policies), values)
+        policies = self.policies.add_column(1, name, to_arrow(column, np.isnan(column)))
+        return replace(self, policies=policies)
 
 
 def project_chunk(job: Job, chunk: Chunk) -> ChunkResult:
@@ -55,9 +62,8 @@ def gather(job: Job, chunk: Chunk, groups: Groups, projected: Projected) -> Chun
     columns = {"policy_id": chunk.table["policy_id"], **groups.columns}
     for name, measure in job.measures.items():
         columns[name] = measure_column(measure, *_measure(name, size, projected))
-    policies = pa.Table.from_arrays(list(columns.values()), list(columns))
     profile = profitability(projected, groups) if job.profiling else Profitability()
-    return ChunkResult([], add_up(job, size, groups, projected), policies, profile)
+    return ChunkResult([], add_up(job, size, groups, projected), pa.table(columns), profile)
 
 
 @np.errstate(over="ignore", invalid="ignore")  # TotalTables refuses a total that overflows

@@ -2,29 +2,32 @@
 
 import os
 import time
-from collections.abc import Callable, Generator, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from contextvars import ContextVar
 from pathlib import Path
-from typing import Any, Self, TypedDict
+from typing import Any, Self, TypedDict, TypeVar
 
 from thiele.basis.load import SIMULATION, BasisLike, load_basis
 from thiele.cluster.connection import Cluster, Scheduler
 from thiele.cluster.parcel import versions
 from thiele.errors import ThieleError, suggest
 from thiele.modelpoints.faults import FaultReport
-from thiele.modelpoints.source import Chunk
+from thiele.modelpoints.source import CHUNK_ROWS, Chunk
 from thiele.runner.checkpoint import Checkpoint, Inputs
 from thiele.runner.fingerprint import fingerprint
 from thiele.runner.job import Job
 from thiele.runner.manifest import describe_run
 from thiele.runner.parts import Done, Part, Work
 from thiele.runner.passes import Pass
-from thiele.runner.rejects import Rejects
+from thiele.runner.rejects import REJECTED, Rejects
+from thiele.runner.result import BaseResult
+from thiele.runner.sink import RowSink
 from thiele.runner.store import Store
 from thiele.runner.stream import Progress, thread_count
 
+Kind = TypeVar("Kind", bound=BaseResult)
 Folder = str | os.PathLike[str] | None
 # From an execution, its result and its manifest to the page. Reports stand above the runner, so
 # they set this around a command and are never imported from here.
@@ -68,6 +71,7 @@ class Execution(ExitStack):
         self.basis = load_basis(basis, options.get("overrides"))
         self.store = None if out is None else Store(Path(out))
         self.timings = {"prepare": 0.0, "project": 0.0}
+        self._sinks: dict[str, RowSink] = {}
         self.rejects: Rejects | None = None
         self.cluster: Cluster | None = None
         self.checkpoint: Checkpoint | None = None
@@ -84,14 +88,14 @@ class Execution(ExitStack):
         return self
 
     def start(self, job: Job, *files: str) -> None:
-        """Make ready to project. `files` are those that will be written, besides any RowSink's."""
+        """Make ready to project. `files` are those that will be written."""
         self.job, job.source.reports_flaws = job, True
         columns = {name for line in job.lines.values() for name in line.setup.columns}
         job.source.refuse_near_misses(columns | {"policy_id", *job.by})
         if self.options.get("skip_invalid"):
-            self.rejects = Rejects(job.source, self.store)
+            self.rejects = Rejects(job.source, self.sink(REJECTED))
         if self.store:
-            self.store.reserve(*files, *[REPORT] * bool(self.reporter))
+            self.store.reserve(*files, *self._sinks, *[REPORT] * bool(self.reporter))
             background = self.enter_context(ThreadPoolExecutor(1))
             self._hashes = background.submit(job.source.hashes)
             inputs = background.submit(self._inputs)
@@ -125,15 +129,16 @@ class Execution(ExitStack):
             "the rest": {name: fingerprint(value) for name, value in others.items()},
         }
 
-    def stream(self, work: Callable[[Chunk], Done], *, here: bool = False) -> Iterator[Done]:
+    def stream(
+        self, work: Callable[[Chunk], Done], columns: Iterable[str], *, here: bool = False
+    ) -> Iterator[Done]:
         """Results in input order until the first fault. The rest is read so as to list them all.
 
         With `skip_invalid`, a chunk is worked again without its faulty rows. `here` keeps chunks
         from the cluster, for work that has its own way to use it.
         """
-        source, started = self.job.source, time.perf_counter()
-        report, progress, any_valid = FaultReport(source), self.options.get("progress"), False
-        for part in self.enter_context(closing(self._parts(work, here))):
+        started, report, any_valid = time.perf_counter(), FaultReport(self.job.source), False
+        for part in self._parts(Work(work, bool(self.rejects)), columns, CHUNK_ROWS, here=here):
             outcome = part.outcome
             if part.faulty and self.rejects:
                 self.rejects.add(part.faulty, part.faults)
@@ -142,25 +147,55 @@ class Execution(ExitStack):
             if outcome is not None and (self.rejects or not report.rows):
                 any_valid = True
                 yield outcome
-            if progress:
-                progress(part.rows.stop, source.expected_rows)
         if not self.rejects:
             report.raise_any(_ADVICE if report.rows < part.rows.stop else "")
         elif not any_valid:
             report.raise_any("That is all of them, so there is nothing to go on with.")
         self.timings["project"] += time.perf_counter() - started
 
-    def _parts(self, work: Callable[[Chunk], Done], here: bool) -> Generator[Part[Done]]:
+    def stream_pieces(
+        self, work: Callable[[Chunk], Done], columns: Iterable[str], size: int
+    ) -> Iterator[Done]:
+        """The rows that `stream` let through, `size` at a time. It is too late to reject any."""
+        report = FaultReport(self.job.source)
+        for part in self._parts(Work(work, skip_invalid=False), columns, size):
+            if part.faulty:
+                report.add(part.faulty, part.faults)
+            if part.outcome is not None and not report.rows:
+                yield part.outcome
+        report.raise_any()
+
+    def _parts(
+        self, work: Work[Done], columns: Iterable[str], size: int, *, here: bool = False
+    ) -> Iterator[Part[Done]]:
+        source, progress = self.job.source, self.options.get("progress")
         rejected = self.rejects.gone if self.rejects else {}
-        over = Pass(Work(work, bool(self.rejects)), self.job, rejected, self.checkpoint)
+        over = Pass(work, source, list(columns), size, rejected, self.checkpoint)
         if self.cluster is None:
-            return over.on_threads(self.threads)
-        return over.on_this_thread() if here else over.on_cluster(self.cluster, self.threads)
+            parts = over.on_threads(self.threads)
+        else:
+            parts = over.on_this_thread() if here else over.on_cluster(self.cluster, self.threads)
+        for part in self.enter_context(closing(parts)):
+            yield part
+            if progress:
+                progress(part.rows.stop, source.expected_rows)
 
-    def without_rejected(self, chunk: Chunk) -> Chunk:
-        return self.rejects.without_earlier(chunk) if self.rejects else chunk
+    def sink(self, name: str) -> RowSink:
+        """The rows of one of the result's files."""
+        self._sinks[name] = RowSink(name, self.store)
+        return self._sinks[name]
 
-    def counts(self) -> dict[str, int]:
+    def result(self, kind: type[Kind], summary: Mapping[str, Any], **own: Any) -> Kind:
+        """`own` are the fields that only this kind of result has."""
+        return kind(
+            summary={**summary, **self._counts()},
+            timings=self.timings,
+            out=self.store.folder if self.store else None,
+            _sinks=self._sinks,
+            **own,
+        )
+
+    def _counts(self) -> dict[str, int]:
         """What a summary says of the rows that are not in its figures, and of a resumed run."""
         counts = {"rejected": self.rejects.sink.rows} if self.rejects else {}
         if self.checkpoint and self.options.get("resume"):
@@ -168,15 +203,18 @@ class Execution(ExitStack):
         aside = len(self.job.source.set_aside())
         return counts | ({"set_aside": aside} if aside else {})
 
-    def publish(self, result: object, details: Mapping[str, Any]) -> None:
-        """Put the drafted files in place, with a manifest that holds these details too."""
+    def publish(self, result: BaseResult, **details: Any) -> None:
+        """Put the result's files in place, with a manifest that holds these details too."""
         if self.store:
+            for name, table in result._tables.items():
+                self.store.append(name, table)
             manifest = describe_run(self.job, self.command, self._hashes.result())
-            manifest["rejected"] = self.counts().get("rejected", 0)
+            manifest["rejected"] = self._counts().get("rejected", 0)
             if self.cluster:
                 manifest["cluster_threads"] = self.cluster.threads
             seconds = self.timings | {"total": time.perf_counter() - self._started}
-            manifest |= {**details, "threads": self.threads, "seconds": seconds}
+            manifest |= {"summary": result.summary, **details}
+            manifest |= {"threads": self.threads, "seconds": seconds}
             if self.reporter:
                 self.store.write(REPORT, self.reporter(self, result, manifest))
             self.store.publish(manifest)

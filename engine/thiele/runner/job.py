@@ -68,12 +68,18 @@ class Job:
     def totals(self) -> list[str]:
         return [name for name, each in self.outputs.items() if not isinstance(each, Measure)]
 
-    def line(self, setup: Setup, outputs: Mapping[str, Output] | None = None) -> Line:
+    def line(
+        self, setup: Setup, outputs: Mapping[str, Output] | None = None, paths: Sequence[str] = ()
+    ) -> Line:
         """A product made ready for these model points, by default with the job's outputs."""
         if outputs is None:
             offered = outputs_of(setup.product)
             outputs = {name: offered[name] for name in self.outputs if name in offered}
-        return Line(setup, self.source, self.basis.settings.codes, outputs, (), self.supplied)
+        return Line(setup, self.source, self.basis.settings.codes, outputs, paths, self.supplied)
+
+    def label(self, batch: Batch) -> str:
+        """The product of a batch that this job loaded."""
+        return next(label for label, line in self.lines.items() if line is batch.line)
 
     def _reader(self, name: str) -> ColumnReader | None:
         for line in self.lines.values():

@@ -3,7 +3,6 @@
 import copy
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -20,6 +19,7 @@ from thiele.modelpoints.columns import column_readers
 from thiele.modelpoints.faults import Fault, Rows
 from thiele.modelpoints.source import PointSource
 from thiele.native.blocks import Ints
+from thiele.runner.totals import OVERFLOW
 from thiele.tables.table import Floats, Key
 
 
@@ -58,7 +58,6 @@ class Line:
     def on(self, setup: Setup) -> "Line":
         """The same kernel with the numbers of another basis, which must have the same shape."""
         other = copy.copy(self)
-        vars(other).pop("audit", None)
         other.setup, other.bound = setup, self.program.bind(setup, self.texts)
         return other
 
@@ -86,7 +85,6 @@ class Line:
         read = [name for name in self.columns if name not in self.supplied]
         return {name: self.readers[name].value(table[name], row) for name in read}
 
-    @cached_property
     def audit(self) -> BoundProgram:
         """Finds the policies behind a total that is not finite. Compiled only when one is not."""
         program = compile_product(self.setup, self.present, replace(self.request, audit=True))
@@ -145,6 +143,10 @@ class Batch:
         """One column's numbers, which may be written to."""
         return self.columns[self.line.columns.index(name), :]
 
+    def inputs_for(self, other: Line) -> Floats:
+        """A copy of the columns that another kernel of the same product takes."""
+        return np.stack([self.column(name) for name in other.program.columns])
+
     def take(self, positions: Rows) -> "Batch":
         """These policies of the batch, as a copy. One may be taken more than once."""
         rows = positions if isinstance(self.rows, slice) else self.rows[positions]
@@ -168,7 +170,7 @@ class Batch:
                 elif not np.isfinite(values.sum()):
                     suspects.append(values)
             if not suspects and not np.isfinite(result.totals.sum() + result.paths.sum()):
-                suspects.append(line.audit.project(self.columns).measures[-1])
+                suspects.append(line.audit().project(self.columns).measures[-1])
         if not suspects:
             return []
         causes = suspects[0]
@@ -176,7 +178,7 @@ class Batch:
             causes = np.where(np.isfinite(causes), values, causes)
         failed = np.flatnonzero(~np.isfinite(causes))
         if not len(failed):
-            raise ThieleError("The portfolio's totals overflow. Check the size of the amounts.")
+            raise ThieleError(OVERFLOW)
         codes, rows = fault_codes(causes[failed]), np.arange(len(self.table))[self.rows][failed]
 
         supplied = {

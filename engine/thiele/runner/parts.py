@@ -19,6 +19,10 @@ class Outcome(Protocol):
     def faults(self) -> list[Fault]: ...
 
 
+class PolicyRows:
+    """An Outcome with rows for each policy. A worker writes it to the folder, and sends no copy."""
+
+
 Done = TypeVar("Done", bound=Outcome)
 
 

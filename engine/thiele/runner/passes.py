@@ -1,22 +1,23 @@
 """One pass over the model points: each chunk's part, from wherever it is to be had."""
 
-from collections.abc import Generator, Iterable, Iterator, Mapping
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
 from contextlib import closing, suppress
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 from itertools import groupby
 from pathlib import Path
 from typing import Generic
 
+import numpy as np
+
 from thiele.cluster.connection import Cluster
 from thiele.errors import ThieleError
 from thiele.modelpoints.faults import Rows
-from thiele.modelpoints.source import CHUNK_ROWS, Chunk, PointSource
+from thiele.modelpoints.source import Chunk, PointSource
 from thiele.runner.checkpoint import Checkpoint, write_part
 from thiele.runner.codec import Damaged
 from thiele.runner.fingerprint import fingerprint
-from thiele.runner.job import Job
-from thiele.runner.parts import Done, Part, Work
+from thiele.runner.parts import Done, Part, PolicyRows, Work
 from thiele.runner.stream import in_order
 
 _CHUNKS_IN_A_TASK = 16  # a row group, as pyarrow writes them
@@ -30,39 +31,47 @@ class _Task:
     rejected: Mapping[int, Rows]
     chunk: Chunk | None = None
 
-    @property
-    def firsts(self) -> range:
-        return self.rows[::CHUNK_ROWS]
-
 
 class Pass(Generic[Done]):
-    """`rejected` has the rows that earlier passes left out, by the first row of their chunk."""
+    """Chunks are cut to `size` rows, which must divide their usual number.
+
+    `rejected` has the rows that earlier passes left out, by the first row of their uncut chunk.
+    """
 
     def __init__(
         self,
         work: Work[Done],
-        job: Job,
+        source: PointSource,
+        columns: list[str],
+        size: int,
         rejected: Mapping[int, Rows],
         checkpoint: Checkpoint | None,
     ) -> None:
-        self._work, self._rejected, self._checkpoint = work, dict(rejected), checkpoint
-        self._source, self._columns = job.source, list(job.columns)
-        self._chunk_count = self._source.expected_rows // CHUNK_ROWS + 1
-        if checkpoint:
-            checkpoint.start_clock()
+        self._work, self._checkpoint = work, checkpoint
+        self._source, self._columns, self._size = source, columns, size
+        self._chunks = partial(_chunks, source, columns, size)
+        self._chunk_count = source.expected_rows // size + 1
+        self._rejected = {
+            first + number * size: offsets[offsets // size == number] % size
+            for first, offsets in rejected.items()
+            for number in np.unique(offsets // size).tolist()
+        }
+        # A part is named for its work, so that no other trial of a search can take it up.
+        subject = work, sorted(columns), size, self._rejected
+        self._label = fingerprint(subject)[:32] if checkpoint else ""
 
     def on_threads(self, threads: int) -> Generator[Part[Done]]:
-        with closing(in_order(self._part, self._source.chunks(self._columns), threads)) as parts:
+        with closing(in_order(self._part, self._chunks(None), threads)) as parts:
             yield from (part for _, part in parts)
 
     def on_this_thread(self) -> Generator[Part[Done]]:
-        yield from map(self._part, self._source.chunks(self._columns))
+        yield from map(self._part, self._chunks(None))
 
     def on_cluster(self, cluster: Cluster, threads: int) -> Generator[Part[Done]]:
         rows = self._source.rows_to_share(self._columns)
         tasks = self._read_here() if rows is None else self._to_read(rows, cluster)
-        folder, label = (self._checkpoint.open(), self._label) if self._checkpoint else (None, "")
-        errand = partial(_do_task, self._work, self._source, self._columns, folder, label)
+        folder = self._checkpoint.open() if self._checkpoint else None
+        errand = partial(_do_task, self._work, self._chunks, folder, self._label)
         answers = cluster.in_order(
             errand,
             tasks,
@@ -72,7 +81,7 @@ class Pass(Generic[Done]):
         each = (
             (task, first, sent[first] if sent else None)
             for task, sent in answers
-            for first in task.firsts
+            for first in task.rows[:: self._size]
         )
         with closing(answers), closing(in_order(self._collected, each, threads)) as parts:
             yield from (part for _, part in parts)
@@ -84,13 +93,12 @@ class Pass(Generic[Done]):
         part = self._work.on(chunk, self._rejected.get(chunk.first))
         if self._checkpoint and (self._work.skip_invalid or not part.faults):
             name = _name(self._label, chunk.first)
-            self._checkpoint.save(name, partial(self._work.encode, part), self._chunk_count)
+            self._checkpoint.save(name, self._work.encode(part), self._chunk_count)
         return part
 
     def _has_earlier(self, first: int) -> bool:
-        if self._checkpoint is None or not self._checkpoint.is_resumed:
-            return False
-        return self._checkpoint.has_earlier(_name(self._label, first))
+        name = _name(self._label, first)
+        return self._checkpoint is not None and self._checkpoint.has_earlier(name)
 
     def _earlier(self, first: int) -> Part[Done] | None:
         if not (self._checkpoint and self._has_earlier(first)):
@@ -105,37 +113,45 @@ class Pass(Generic[Done]):
                 return self._work.decode(data, first)
         return None
 
-    @cached_property
-    def _label(self) -> str:
-        """A part is named for its work, so that no other trial of a search can take it up."""
-        return fingerprint((self._work, sorted(self._columns), self._rejected))[:32]
-
     def _task(self, rows: range, chunk: Chunk | None = None) -> _Task:
-        firsts = self._rejected.keys() & rows[::CHUNK_ROWS]
+        firsts = self._rejected.keys() & rows[:: self._size]
         return _Task(rows, {first: self._rejected[first] for first in firsts}, chunk)
 
     def _read_here(self) -> Iterator[_Task]:
-        for chunk in self._source.chunks(self._columns):
+        for chunk in self._chunks(None):
             yield self._task(range(chunk.first, chunk.first + len(chunk.table)), chunk)
 
     def _to_read(self, rows: range, cluster: Cluster) -> Iterator[_Task]:
-        span = cluster.share(self._chunk_count, _CHUNKS_IN_A_TASK) * CHUNK_ROWS
-        for _, alike in groupby(rows[::CHUNK_ROWS], lambda at: (at // span, self._has_earlier(at))):
+        size = self._size
+        span = cluster.share(self._chunk_count, _CHUNKS_IN_A_TASK) * size
+        for _, alike in groupby(rows[::size], lambda at: (at // span, self._has_earlier(at))):
             firsts = list(alike)
-            yield self._task(rows[firsts[0] : firsts[-1] + CHUNK_ROWS])
+            yield self._task(rows[firsts[0] : firsts[-1] + size])
 
     def _collected(self, answer: tuple[_Task, int, bytes | None]) -> Part[Done]:
         """A part that was sent, or left in the folder. One that is not whole is done again here."""
         task, first, sent = answer
-        part, name = None, _name(self._label, first) if self._checkpoint else ""
+        part, name = None, _name(self._label, first)
         if sent is not None:
             part = self._work.decode(sent, first)
             if self._checkpoint:
-                self._checkpoint.save(name, lambda: [sent], self._chunk_count)
+                self._checkpoint.save(name, [sent], self._chunk_count)
         elif self._checkpoint:
             part = self._earlier(first) or self._whole(self._checkpoint.own(name), first)
-        rows = range(first, min(first + CHUNK_ROWS, task.rows.stop))
-        return part or self._worked(task.chunk or next(self._source.chunks(self._columns, rows)))
+        rows = range(first, min(first + self._size, task.rows.stop))
+        return part or self._worked(task.chunk or next(self._chunks(rows)))
+
+
+def _chunks(
+    source: PointSource, columns: list[str], size: int, rows: range | None
+) -> Iterator[Chunk]:
+    for chunk in source.chunks(columns, rows):
+        if len(chunk.table) <= size:
+            yield chunk
+            continue
+        for start in range(0, len(chunk.table), size):
+            flaws = {at - start: flaw for at, flaw in chunk.flaws.items() if 0 <= at - start < size}
+            yield Chunk(chunk.first + start, chunk.table.slice(start, size), flaws)
 
 
 def _name(label: str, first: int) -> str:
@@ -144,17 +160,16 @@ def _name(label: str, first: int) -> str:
 
 def _do_task(
     work: Work[Done],
-    source: PointSource,
-    columns: list[str],
+    chunks: Callable[[range], Iterator[Chunk]],
     folder: Path | None,
     label: str,
     task: _Task,
 ) -> dict[int, bytes | None]:
     """On a worker. A part with a row for each policy goes to the folder, and any other is sent."""
     sent: dict[int, bytes | None] = {}
-    for chunk in [task.chunk] if task.chunk else source.chunks(columns, task.rows):
+    for chunk in [task.chunk] if task.chunk else chunks(task.rows):
         part = work.on(chunk, task.rejected.get(chunk.first))
-        if folder is None or getattr(part.outcome, "policies", None) is None:
+        if folder is None or not isinstance(part.outcome, PolicyRows):
             sent[chunk.first] = b"".join(work.encode(part))
             continue
         try:

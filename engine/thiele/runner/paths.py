@@ -1,85 +1,101 @@
 """paths.parquet: chosen formulas for every policy at every time."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
 
+from thiele.compiler.kernel import Projection
 from thiele.errors import ThieleError, suggest
 from thiele.language.product import formulas_of
-from thiele.modelpoints.faults import Fault, FaultReport
+from thiele.modelpoints.faults import Fault, Rows
 from thiele.modelpoints.source import Chunk
 from thiele.reading.cells import to_arrow
+from thiele.runner.codec import storable
 from thiele.runner.execution import Execution
 from thiele.runner.job import Job
-from thiele.runner.line import Line
-from thiele.runner.result import RowSink
-from thiele.runner.store import Store
+from thiele.runner.line import Batch
+from thiele.runner.parts import PolicyRows
 from thiele.runner.stream import in_order
+from thiele.tables.table import Floats
 
-# A policy has up to thousands of rows here, so chunks are cut much smaller.
-_POLICIES_AT_ONCE = 1024
+PATHS = "paths.parquet"
+# A policy has up to thousands of rows here, so chunks are cut into pieces. Powers of two.
+_POLICIES_AT_ONCE, _PATHS_AT_ONCE = 1024, 4096
 
 
-class PathWriter:
-    def __init__(self, job: Job, names: Sequence[str], store: Store | None) -> None:
-        self._names, self._rows = names, RowSink("paths.parquet", store)
-        known = {
-            label: [name for name, each in formulas_of(line.setup.product).items() if each.timed]
+def paths_job(job: Job, names: Sequence[str]) -> Job:
+    """The same model points, through kernels that give these formulas and nothing else."""
+    known = {
+        label: [name for name, each in formulas_of(line.setup.product).items() if each.timed]
+        for label, line in job.lines.items()
+    }
+    everywhere = {name for own in known.values() for name in own}
+    for name in names:
+        if name not in everywhere:
+            raise ThieleError(f"paths: no formula of t is '{name}'. {suggest(name, everywhere)}")
+    return job.with_lines(
+        {
+            label: job.line(line.setup, {}, [name for name in names if name in known[label]])
             for label, line in job.lines.items()
         }
-        everywhere = {name for own in known.values() for name in own}
-        for name in names:
-            if name not in everywhere:
-                raise ThieleError(
-                    f"paths: no formula of t is '{name}'. {suggest(name, everywhere)}"
-                )
-        codes = job.basis.settings.codes
-        self._job = job.with_lines(
-            {
-                label: Line(
-                    line.setup, job.source, codes, {}, [n for n in names if n in known[label]]
-                )
-                for label, line in job.lines.items()
-            }
-        )
+    )
 
-    def write(self, execution: Execution) -> RowSink:
-        self._job.compile()
-        report = FaultReport(self._job.source)
-        pieces = self._pieces(execution)
-        for chunk, (table, faults) in in_order(self._project, pieces, execution.threads):
-            report.add(chunk, faults)
-            if not report.rows:
-                self._rows.append(table)
-        report.raise_any()
-        return self._rows
 
-    def _pieces(self, execution: Execution) -> Iterator[Chunk]:
-        for chunk in map(execution.without_rejected, self._job.chunks()):
-            rows = np.arange(len(chunk.table))
-            for start in range(0, len(rows), _POLICIES_AT_ONCE):
-                yield chunk.take(rows[start : start + _POLICIES_AT_ONCE])
+def write_paths(execution: Execution, job: Job, names: Sequence[str]) -> None:
+    job.compile()
+    size = max(1, min(_POLICIES_AT_ONCE, _PATHS_AT_ONCE >> (len(names) - 1).bit_length()))
+    pieces = execution.stream_pieces(partial(_project, job, names), job.columns, size)
+    sink = execution.sink(PATHS)
+    for _, table in in_order(partial(_long_table, names), pieces, execution.threads):
+        sink.append(table)
 
-    def _project(self, chunk: Chunk) -> tuple[pa.Table, list[Fault]]:
-        batches, faults = self._job.load(chunk)
-        policies, times, parts = [np.arange(0)], [np.arange(0)], [np.zeros((len(self._names), 0))]
-        for batch in batches:
-            result, found = batch.project()
-            faults += found
-            lengths = result.steps.astype(np.int64) + 1
-            ends = lengths.cumsum()
-            result.paths[:, ends - 1] = result.measures
-            values = np.full((len(self._names), ends[-1]), np.nan)
-            values[[self._names.index(name) for name in batch.line.program.paths]] = result.paths
-            policies.append(np.arange(len(chunk.table))[batch.rows].repeat(lengths))
-            times.append(np.arange(ends[-1]) - (ends - lengths).repeat(lengths))
-            parts.append(values)
-        rows = np.concatenate(policies)
-        order = rows.argsort(kind="stable")
-        ids = chunk.table["policy_id"]
-        ids = ids.cast(pa.string()) if ids.type == pa.string_view() else ids
-        columns = [ids.take(to_arrow(rows[order])), to_arrow(np.concatenate(times)[order])]
-        # A flow has no value at a policy's last time, where a table may well have ended.
-        columns += [to_arrow(row[order], ~np.isfinite(row[order])) for row in np.hstack(parts)]
-        return pa.Table.from_arrays(columns, ["policy_id", "t", *self._names]), faults
+
+@storable
+@dataclass
+class _Paths(PolicyRows):
+    """Ids and times are not yet repeated, which keeps a part small."""
+
+    faults: list[Fault]
+    ids: pa.Table
+    lengths: Rows  # each policy's number of times
+    values: Floats  # [formula, policy and time]
+
+
+def _project(job: Job, names: Sequence[str], chunk: Chunk) -> _Paths:
+    batches, faults = job.load(chunk)
+    lengths = np.zeros(len(chunk.table), np.intp)
+    projected: list[tuple[Batch, Projection]] = []
+    for batch in batches:
+        projection, found = batch.project()
+        lengths[batch.rows] = projection.steps + 1
+        projected.append((batch, projection))
+        faults += found
+    values, starts = np.full((len(names), lengths.sum()), np.nan), lengths.cumsum() - lengths
+    for batch, projection in projected:
+        own = lengths[batch.rows]
+        is_alone = isinstance(batch.rows, slice)
+        places = batch.rows if is_alone else starts[batch.rows].repeat(own) + _times(own)
+        # The kernel gives a path's value at the policy's last time as a measure.
+        for number, name in enumerate(batch.line.program.paths):
+            path = projection.paths[number]
+            path[own.cumsum() - 1] = projection.measures[number]
+            values[names.index(name), places] = path
+    return _Paths(faults, chunk.table.select(["policy_id"]), lengths, values)
+
+
+def _long_table(names: Sequence[str], paths: _Paths) -> pa.Table:
+    ids, rows = paths.ids["policy_id"], np.arange(len(paths.ids)).repeat(paths.lengths)
+    ids = ids.cast(pa.string()) if ids.type == pa.string_view() else ids
+    columns = {"policy_id": ids.take(to_arrow(rows)), "t": to_arrow(_times(paths.lengths))}
+    # A flow has no value at a policy's last time, where a table may well have ended.
+    for name, values in zip(names, paths.values, strict=True):
+        columns[name] = to_arrow(values, ~np.isfinite(values))
+    return pa.table(columns)
+
+
+def _times(lengths: Rows) -> Rows:
+    """From 0 up to each of these, one after another."""
+    return np.arange(lengths.sum()) - (lengths.cumsum() - lengths).repeat(lengths)

@@ -9,8 +9,7 @@ from thiele.modelpoints.chunk import Chunk
 from thiele.modelpoints.faults import Fault, Rows, name_row
 from thiele.modelpoints.source import PointSource
 from thiele.reading.cells import text_array, to_arrow
-from thiele.runner.result import RowSink
-from thiele.runner.store import Store
+from thiele.runner.sink import RowSink
 
 REJECTED = "rejected.parquet"
 _DIAGNOSED_OF_A_KIND = 10
@@ -19,14 +18,10 @@ _DIAGNOSED_OF_A_KIND = 10
 class Rejects:
     """A row is rejected once. Later passes over the portfolio do not meet it."""
 
-    def __init__(self, source: PointSource, store: Store | None) -> None:
-        self._source, self.sink = source, RowSink(REJECTED, store)
+    def __init__(self, source: PointSource, sink: RowSink) -> None:
+        self._source, self.sink = source, sink
         self.gone: dict[int, Rows] = {}  # offsets, by the first row of their chunk
         self._diagnoses: dict[str, list[str]] = {}
-
-    def without_earlier(self, chunk: Chunk) -> Chunk:
-        gone = self.gone.get(chunk.first)
-        return chunk if gone is None else chunk.without(gone)
 
     def add(self, faulty: Chunk, faults: Iterable[Fault]) -> None:
         """`faulty` holds the rows of one chunk that have these faults, and no others."""
@@ -44,7 +39,7 @@ class Rejects:
             "row": to_arrow(np.array([sheet.row_number(row) for sheet, row in places], np.int64)),
             "reason": text_array([" ".join(own) for own in reasons]),
         }
-        self.sink.append(pa.Table.from_arrays(list(columns.values()), list(columns)))
+        self.sink.append(pa.table(columns))
 
     def _reason(self, chunk: Chunk, fault: Fault, row: int) -> str:
         if fault.quick:

@@ -1,20 +1,16 @@
 """`thiele.run` and `thiele.check`."""
 
-from collections.abc import Iterable
 from functools import partial
-from typing import Any, Unpack
-
-import pyarrow as pa
+from typing import Unpack
 
 from thiele.basis.load import BasisLike
 from thiele.modelpoints.source import Points
-from thiele.runner.chunks import ChunkResult, project_chunk
+from thiele.runner.chunks import project_chunk
+from thiele.runner.collection import collect, result_files
 from thiele.runner.execution import Execution, Folder, Options
 from thiele.runner.job import Job, Names, as_names
-from thiele.runner.paths import PathWriter
-from thiele.runner.profitability import Profitability
-from thiele.runner.result import Result, RowSink, TotalTables
-from thiele.runner.totals import Totals
+from thiele.runner.paths import PATHS, paths_job, write_paths
+from thiele.runner.result import Result
 
 
 def run(
@@ -35,14 +31,16 @@ def run(
     the portfolio. Bad input raises ThieleError, unless it lies in single rows and `skip_invalid`
     is true: those are then left out, and listed in `rejected`.
     """
-    with Execution("run", basis, out, options, paths=as_names(paths)) as execution:
+    names = as_names(paths)
+    with Execution("run", basis, out, options, paths=names) as execution:
         job = Job(points, execution.basis, outputs, by)
-        writer = PathWriter(job, as_names(paths), execution.store) if paths else None
-        execution.start(job, *result_files(job))
-        result = collect(execution, execution.stream(partial(project_chunk, job)))
-        if writer:
-            result.path_rows = writer.write(execution)
-        execution.publish(result, describe_result(result))
+        of_paths = paths_job(job, names) if names else None
+        execution.start(job, *result_files(job), *[PATHS] * bool(names))
+        chunks = execution.stream(partial(project_chunk, job), job.columns)
+        result = collect(Result, execution, chunks)
+        if of_paths:
+            write_paths(execution, of_paths, names)
+        execution.publish(result, policy_months=result.policy_months)
     return result
 
 
@@ -53,37 +51,5 @@ def check(points: Points, basis: BasisLike, **options: Unpack[Options]) -> int:
     """
     with Execution("check", basis, None, options) as execution:
         execution.start(job := Job(points, execution.basis))
-        results = execution.stream(partial(project_chunk, job))
+        results = execution.stream(partial(project_chunk, job), job.columns)
         return sum(int(result.totals.sums["model_points"].sum()) for result in results)
-
-
-def result_files(job: Job) -> list[str]:
-    return ["cashflows.parquet", *["groups.parquet"] * bool(job.by)]
-
-
-def collect(execution: Execution, chunks: Iterable[ChunkResult]) -> Result:
-    """Chunks' results as one, with its files drafted."""
-    job, store, steps_per_year = execution.job, execution.store, execution.basis.steps_per_year
-    policies, totals, by = RowSink("policies.parquet", store), Totals(), pa.schema([])
-    profile = Profitability()
-    for chunk in chunks:
-        assert chunk.policies is not None
-        policies.append(chunk.policies)
-        totals.add(chunk.totals)
-        profile.add(chunk.profitability)
-        by = by or chunk.policies.select(list(job.by)).schema
-    tables = TotalTables(totals, job.totals, by, steps_per_year)
-    if store:
-        store.append("cashflows.parquet", tables.cashflows())
-        if job.by:
-            store.append("groups.parquet", tables.groups())
-    months, folder = totals.steps * 12 // steps_per_year, store.folder if store else None
-    summary = tables.summary() | execution.counts()
-    rejected = execution.rejects.sink if execution.rejects else None
-    return Result(
-        policies, tables, summary, months, execution.timings, folder, None, rejected, profile
-    )
-
-
-def describe_result(result: Result) -> dict[str, Any]:
-    return {"summary": result.summary, "policy_months": result.policy_months}

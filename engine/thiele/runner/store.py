@@ -16,10 +16,8 @@ from pyarrow import parquet
 from thiele.errors import ThieleError
 from thiele.locks import folder_lock
 from thiele.reading.hashes import file_hash
-from thiele.runner.ownership import MANIFEST, MARK, is_foreign, page_mark, results_in, run_id_of
+from thiele.runner.ownership import MANIFEST, MARK, is_foreign, page_mark, results_in
 from thiele.runner.swap import DRAFT_PREFIX, NEW, settle, swap
-
-__all__ = ["MANIFEST", "Store", "run_id_of"]
 
 
 class Store:
@@ -84,11 +82,9 @@ class Store:
                     "replace it. Move it, or choose another folder."
                 )
 
-    def write(self, name: str, content: str | bytes) -> None:
+    def write(self, name: str, text: str) -> None:
         with self._writing():
-            (self.draft / name).write_bytes(
-                content.encode() if isinstance(content, str) else content
-            )
+            (self.draft / name).write_bytes(text.encode())
 
     def append(self, name: str, table: pa.Table) -> None:
         with self._writing():
@@ -97,17 +93,7 @@ class Store:
     def _append(self, name: str, table: pa.Table) -> None:
         if name not in self._writers:
             schema = table.schema.with_metadata({MARK: self.run_id})
-            # Results hardly repeat or compress, and trying costs more than projecting them.
-            labels = [field.name for field in schema if not pa.types.is_floating(field.type)]
-            self._writers[name] = parquet.ParquetWriter(
-                self.draft / name,
-                schema,
-                use_dictionary=[label for label in labels if label != "policy_id"],
-                compression={
-                    field.name: "snappy" if field.name in labels else "none" for field in schema
-                },
-                write_statistics=False,
-            )
+            self._writers[name] = _parquet_writer(self.draft / name, schema)
         writer = self._writers[name]
         self._rows[name] += len(table)
         writer.write_table(table if table.schema == writer.schema else table.cast(writer.schema))
@@ -154,3 +140,18 @@ class Store:
                 f"The results cannot be written to {self.folder}: {reason}. Any earlier results "
                 "there are unchanged. Make room, or choose another folder.",
             ) from error
+
+
+def _parquet_writer(path: Path, schema: pa.Schema) -> parquet.ParquetWriter:
+    """Results hardly repeat or compress, and trying costs more than projecting them."""
+    # Numbered ids are both smaller and quicker to write as differences.
+    numbered = [f.name for f in schema if f.name == "policy_id" and pa.types.is_integer(f.type)]
+    labels = [f.name for f in schema if not pa.types.is_floating(f.type) and f.name not in numbered]
+    return parquet.ParquetWriter(
+        path,
+        schema,
+        use_dictionary=[label for label in labels if label != "policy_id"],
+        column_encoding=dict.fromkeys(numbered, "DELTA_BINARY_PACKED"),
+        compression={name: "snappy" if name in labels else "none" for name in schema.names},
+        write_statistics=False,
+    )

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from thiele.errors import display
@@ -84,12 +83,6 @@ def all_rows(summary: Summary, measures: Iterable[str]) -> Iterator[Row]:
     for name in measures:
         if name not in ("npv", "pv_premiums"):
             yield label(name), figure(summary[name])
-
-
-def frames_note(names: Iterable[str], out: Path | None) -> Paragraph:
-    """Where the rest of a result is."""
-    frames = ", ".join(f".{name}" for name in names)
-    return Paragraph(f"Frames: {frames}." + (f" Files: {out}" if out else ""))
 
 
 def row_grid(rows: Iterable[Row]) -> Grid:

@@ -9,6 +9,8 @@ from thiele.modelpoints.groups import GroupKey, sort_key
 from thiele.runner.codec import storable
 from thiele.tables.table import Floats
 
+OVERFLOW = "The portfolio's totals overflow. Check the size of the amounts."
+
 
 @storable
 class Totals:

@@ -12,7 +12,7 @@ from thiele.runner.chunks import add_up, project_batches
 from thiele.runner.codec import storable
 from thiele.runner.job import Job
 from thiele.runner.line import Batch
-from thiele.runner.result import TotalTables
+from thiele.runner.total_tables import TotalTables
 from thiele.runner.totals import Totals
 from thiele.shocks.files import BASE
 
@@ -25,12 +25,8 @@ class ScenarioTotals:
     by: pa.Schema | None = None
 
 
-def reading_for_all(job: Job, jobs: Iterable[Job]) -> Job:
-    """A job that compiles as `job` does, and reads the columns that any of the others needs."""
-    reader = job.with_lines(job.lines)
-    for other in jobs:
-        reader.columns |= other.columns
-    return reader
+def columns_for_all(jobs: Mapping[str, Job]) -> list[str]:
+    return list(dict.fromkeys(name for job in jobs.values() for name in job.columns))
 
 
 def project_scenarios(jobs: Mapping[str, Job], chunk: Chunk) -> ScenarioTotals:
@@ -44,8 +40,7 @@ def project_scenarios(jobs: Mapping[str, Job], chunk: Chunk) -> ScenarioTotals:
         kernels = tuple(id(line.readers) for line in job.lines.values())
         if kernels not in loaded:
             batches, faults = job.load(chunk)
-            labels = {line: label for label, line in job.lines.items()}
-            loaded[kernels] = [(labels[batch.line], batch) for batch in batches]
+            loaded[kernels] = [(job.label(batch), batch) for batch in batches]
         batches = [replace(batch, line=job.lines[label]) for label, batch in loaded[kernels]]
         projected, failed = project_batches(batches, groups)
         for fault in faults + failed:

@@ -2,10 +2,10 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from functools import cached_property, partial
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import Unpack
 
 import pyarrow as pa
 
@@ -14,59 +14,39 @@ from thiele.errors import ThieleError
 from thiele.modelpoints.source import Points
 from thiele.runner.execution import Execution, Folder, Options
 from thiele.runner.job import Job, Names, as_names, offered_among
-from thiele.runner.result import RowSink, TotalTables, rejected_frame, to_polars
-from thiele.runner.summary import comparison, count_rows, frames_note, row_grid
+from thiele.runner.result import BaseResult, frame
+from thiele.runner.summary import Summary, comparison, count_rows, row_grid
+from thiele.runner.total_tables import TotalTables
 from thiele.shocks.bases import Bases
 from thiele.shocks.bridge import bridge_steps
 from thiele.shocks.changes import stack_changes
 from thiele.shocks.files import BASE, ShocksLike
-from thiele.shocks.projection import project_scenarios, reading_for_all, tabulate
+from thiele.shocks.projection import columns_for_all, project_scenarios, tabulate
 from thiele.shocks.sharing import share_kernels
-from thiele.text import Block, Displayed, Grid
-
-if TYPE_CHECKING:
-    import polars as pl
+from thiele.text import Block, Grid
 
 # Enough for the NPV, margin, IRR and payback of every group.
 USUAL_OUTPUTS = ("npv", "pv_premiums", "signature", "discounted_signature")
+SCENARIOS, _CASHFLOWS, _BRIDGE = "sensitivities.parquet", "cashflows.parquet", "bridge.parquet"
 _STEP = "bridge: "
 OtherBases = Sequence[str | os.PathLike[str]] | Mapping[str, BasisLike]
 
 
-@dataclass(eq=False, repr=False)
-class Sensitivities(Displayed):
+@dataclass(eq=False, repr=False, kw_only=True)
+class Sensitivities(BaseResult):
     """`sensitivities`, `cashflows` and `bridge` are polars frames.
 
     `scenarios` has the whole portfolio's measures on each basis, and `summary` those of the base.
     `steps` has them after each step of the bridge.
     """
 
-    _tables: Mapping[str, pa.Table] = field(repr=False)
-    scenarios: Mapping[str, Mapping[str, Any]] = field(repr=False)
-    steps: Mapping[str, Mapping[str, Any]] = field(repr=False)
-    summary: Mapping[str, Any]
-    timings: Mapping[str, float]
-    out: Path | None
-    rejected_rows: RowSink | None = field(repr=False)
-    _base: TotalTables = field(repr=False)
+    scenarios: Mapping[str, Summary]
+    steps: Mapping[str, Summary]
+    _base: TotalTables
 
-    @cached_property
-    def sensitivities(self) -> "pl.DataFrame":
-        return to_polars(self._tables["sensitivities.parquet"])
-
-    @cached_property
-    def cashflows(self) -> "pl.DataFrame":
-        return to_polars(self._tables["cashflows.parquet"])
-
-    @cached_property
-    def bridge(self) -> "pl.DataFrame":
-        if "bridge.parquet" not in self._tables:
-            raise ThieleError('This run has no bridge. Ask for one, as in bridge="new.toml".')
-        return to_polars(self._tables["bridge.parquet"])
-
-    @cached_property
-    def rejected(self) -> "pl.DataFrame":
-        return rejected_frame(self.rejected_rows)
+    sensitivities = frame(SCENARIOS)
+    cashflows = frame(_CASHFLOWS)
+    bridge = frame(_BRIDGE, 'Ask for one, as in bridge="new.toml".')
 
     @property
     def _measure(self) -> str | None:
@@ -83,9 +63,7 @@ class Sensitivities(Displayed):
         return grids
 
     def _blocks(self) -> list[Block]:
-        frames = [name.removesuffix(".parquet") for name in self._tables]
-        note = frames_note([*frames, *["rejected"] * bool(self.rejected_rows)], self.out)
-        return [row_grid(count_rows(self.summary)), *self._comparisons(), note]
+        return [row_grid(count_rows(self.summary)), *self._comparisons(), self._frames_note()]
 
 
 def sensitivities(
@@ -123,17 +101,14 @@ def sensitivities(
         steps = {} if end is None else bridge_steps(job, end)
         everything = scenarios | {_STEP + name: setups for name, setups in steps.items()}
         jobs = dict(zip(everything, share_kernels(job, list(everything.values())), strict=True))
-        files = ["sensitivities.parquet", "cashflows.parquet", *["bridge.parquet"] * bool(end)]
-        execution.start(reading_for_all(jobs[BASE], jobs.values()), *files)
+        execution.start(jobs[BASE], SCENARIOS, _CASHFLOWS, *[_BRIDGE] * bool(end))
         for each in jobs.values():
             each.compile()
-        totals = tabulate(job, execution.stream(partial(project_scenarios, jobs)))
+        outcomes = execution.stream(partial(project_scenarios, jobs), columns_for_all(jobs))
+        totals = tabulate(job, outcomes)
         path = {BASE: totals[BASE]} | {name: totals[_STEP + name] for name in steps} if end else {}
-        result = _report(execution, {name: totals[name] for name in scenarios}, path)
-        execution.publish(
-            result,
-            {"summary": result.summary, "scenarios": result.scenarios, "bridge": result.steps},
-        )
+        result = _result(execution, {name: totals[name] for name in scenarios}, path)
+        execution.publish(result, scenarios=result.scenarios, bridge=result.steps)
     return result
 
 
@@ -160,27 +135,24 @@ def _check_names(job: Job) -> None:
         raise ThieleError(f"'{name}' is a column of the results. Give yours another name.")
 
 
-def _report(
+def _result(
     execution: Execution, scenarios: Mapping[str, TotalTables], path: Mapping[str, TotalTables]
 ) -> Sensitivities:
-    by, store = list(execution.job.by), execution.store
+    by = list(execution.job.by)
     cashflows = {name: each.cashflows() for name, each in scenarios.items()}
     tables = {
-        "sensitivities.parquet": scenario_table(scenarios, by),
-        "cashflows.parquet": stack_changes("scenario", cashflows, by),
+        SCENARIOS: scenario_table(scenarios, by),
+        _CASHFLOWS: stack_changes("scenario", cashflows, by),
     }
     if path:
         groups = {name: each.groups() for name, each in path.items()}
-        tables["bridge.parquet"] = stack_changes("step", groups, by, stepwise=True)
-    if store:
-        for name, table in tables.items():
-            store.append(name, table)
-    summaries, steps = (
-        {name: each.summary() for name, each in part.items()} for part in (scenarios, path)
-    )
-    folder = store.folder if store else None
-    summary = summaries[BASE] | execution.counts()
-    rejected = execution.rejects.sink if execution.rejects else None
-    return Sensitivities(
-        tables, summaries, steps, summary, execution.timings, folder, rejected, scenarios[BASE]
+        tables[_BRIDGE] = stack_changes("step", groups, by, stepwise=True)
+    summaries = {name: each.summary() for name, each in scenarios.items()}
+    return execution.result(
+        Sensitivities,
+        summaries[BASE],
+        scenarios=summaries,
+        steps={name: each.summary() for name, each in path.items()},
+        _tables=tables,
+        _base=scenarios[BASE],
     )

@@ -122,8 +122,7 @@ def _ranges(plan: Plan, batches: list[Batch]) -> Iterator[range]:
 
 def _simulate_batches(plan: Plan, batches: list[Batch], places: Any, numbers: range) -> Sums:
     sums, started = Sums.empty(plan, numbers), time.thread_time()
-    labels = {line: label for label, line in plan.job.lines.items()}
-    own = [plan.basis[labels[batch.line]] for batch in batches]
+    own = [plan.basis[plan.job.label(batch)] for batch in batches]
     setups = plan.scenarios.setups(own, numbers, plan.steps)
     batches = [replace(b, line=b.line.on(s)) for b, s in zip(batches, setups, strict=True)]
     sums.preparing = time.thread_time() - started

@@ -1,23 +1,21 @@
 """What a simulation returns."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from functools import cached_property
-from pathlib import Path
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pyarrow as pa
 
-from thiele.errors import ThieleError
 from thiele.reading.cells import single, to_arrow, to_numpy
-from thiele.runner.result import Result, small_table, to_polars
-from thiele.runner.summary import count_rows, frames_note, row_grid
+from thiele.runner.result import BaseResult, Result, frame
+from thiele.runner.small_tables import small_array
+from thiele.runner.summary import count_rows, row_grid
 from thiele.simulation.projection import Plan, Sums
 from thiele.simulation.statistics import percentiles, statistics_table, tails_table
 from thiele.simulation.summary import input_rows, outcome_rows, statistics_grid
 from thiele.tables.table import Floats
-from thiele.text import Block, Displayed
+from thiele.text import Block
 
 if TYPE_CHECKING:
     import polars as pl
@@ -25,56 +23,31 @@ if TYPE_CHECKING:
 FILES = ("scenarios.parquet", "statistics.parquet", "tails.parquet", "bands.parquet")
 
 
-@dataclass(eq=False, repr=False)
-class Simulation(Displayed):
+@dataclass(eq=False, repr=False, kw_only=True)
+class Simulation(BaseResult):
     """`scenarios`, `statistics`, `tails` and `bands` are polars frames.
 
     `deterministic` is the plain run on the same basis, whose `policies` and `cashflows` are also
     offered here. `summary` has its measures and the headline statistics.
     """
 
-    _tables: Mapping[str, pa.Table] = field(repr=False)
-    deterministic: Result = field(repr=False)
-    summary: Mapping[str, Any]
+    deterministic: Result
     policy_months: int
-    timings: Mapping[str, float]
-    out: Path | None
-    _signatures: Floats = field(repr=False)  # [scenario, time], of those behind the bands
+    _signatures: Floats  # [scenario, time], of those behind the bands
 
-    @cached_property
-    def scenarios(self) -> "pl.DataFrame":
-        return to_polars(self._tables["scenarios.parquet"])
-
-    @cached_property
-    def statistics(self) -> "pl.DataFrame":
-        return to_polars(self._tables["statistics.parquet"])
-
-    @cached_property
-    def tails(self) -> "pl.DataFrame":
-        return to_polars(self._tables["tails.parquet"])
-
-    @cached_property
-    def bands(self) -> "pl.DataFrame":
-        if "bands.parquet" not in self._tables:
-            raise ThieleError("The product has no output named signature, so there are no bands.")
-        return to_polars(self._tables["bands.parquet"])
-
-    @property
-    def policies(self) -> "pl.DataFrame":
-        return self.deterministic.policies
+    scenarios = frame("scenarios.parquet")
+    statistics = frame("statistics.parquet")
+    tails = frame("tails.parquet")
+    bands = frame("bands.parquet", "Give the product an output named signature.")
+    policies = frame("policies.parquet")
 
     @property
     def cashflows(self) -> "pl.DataFrame":
         return self.deterministic.cashflows
 
-    @property
-    def rejected(self) -> "pl.DataFrame":
-        return self.deterministic.rejected
-
     def _blocks(self) -> list[Block]:
         rows = [*count_rows(self.summary), *input_rows(self.summary), *outcome_rows(self.summary)]
-        frames = [name.removesuffix(".parquet") for name in self._tables]
-        note = frames_note([*frames, *self.deterministic._frames()], self.out)
+        note = self._frames_note("cashflows")
         return [row_grid(rows), statistics_grid(self._tables["statistics.parquet"]), note]
 
 
@@ -90,7 +63,7 @@ def result_tables(plan: Plan, sums: Sums, plain: Result, level: float) -> dict[s
     if isinstance(labels, range):
         names = to_arrow(np.arange(labels.start, labels.stop))
     else:
-        names = small_table({"scenario": labels})["scenario"]
+        names = small_array(labels)
     tables = {
         "scenarios.parquet": _table({"scenario": names} | measures),
         "statistics.parquet": statistics_table(measures, plain.summary),
@@ -111,4 +84,4 @@ def result_tables(plan: Plan, sums: Sums, plain: Result, level: float) -> dict[s
 
 def _table(columns: Mapping[str, Any]) -> pa.Table:
     arrays = [to_arrow(each) if isinstance(each, np.ndarray) else each for each in columns.values()]
-    return pa.Table.from_arrays(arrays, list(columns))
+    return pa.table(arrays, list(columns))

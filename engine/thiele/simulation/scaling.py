@@ -7,7 +7,6 @@ import numpy as np
 
 from thiele.errors import ThieleError, display
 from thiele.modelpoints.source import Chunk
-from thiele.reading.cells import to_arrow
 from thiele.runner.chunks import ChunkResult, gather, project_batches
 from thiele.runner.job import Job
 from thiele.runner.line import Batch
@@ -41,8 +40,4 @@ def project_scaled(job: Job, scaling: Scaling, chunk: Chunk) -> ChunkResult:
     projected, failed = project_batches(batches, groups)
     if invalid or failed:
         return ChunkResult(invalid + failed)
-    result = gather(job, chunk, groups, projected)
-    assert result.policies is not None
-    column = to_arrow(values, np.isnan(values))
-    result.policies = result.policies.add_column(1, scaling.column, column)
-    return result
+    return gather(job, chunk, groups, projected).with_solved(scaling.column, values)

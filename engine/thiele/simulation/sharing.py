@@ -85,5 +85,5 @@ class Tally:
 
     def save(self, scenarios: int, sums: object) -> None:
         if self._checkpoint and time.monotonic() - self._saved >= SECONDS_BETWEEN_SAVES:
-            self._checkpoint.save(self._name, partial(encode, (scenarios, sums)), 1)
+            self._checkpoint.save(self._name, encode((scenarios, sums)), 1)
             self._saved = time.monotonic()

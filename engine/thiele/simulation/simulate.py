@@ -78,7 +78,7 @@ def simulate(
         trial = None if solve is None else _first_trial(solve, basis)
         source = PointSource(points, basis.settings)
         simulator = Simulator(execution, source, basis, paths, random, seed)
-        simulator.start(trial, "policies.parquet", "cashflows.parquet", *FILES)
+        simulator.start(trial, *FILES)
         if trial and wanted:
             trial, plan, sums = _solve(simulator, trial.unknown, wanted)
         else:
@@ -93,15 +93,15 @@ def simulate(
             **(_solution(trial, plain) | {"target": str(wanted)} if trial else {}),
             **headlines(by_scenario(plan, sums), level),
         }
-        tables = result_tables(plan, sums, plain, level)
-        if execution.store:
-            for name, table in tables.items():
-                execution.store.append(name, table)
-        months = sums.steps * 12 // basis.steps_per_year
-        result = Simulation(
-            tables, plain, summary, months, execution.timings, plain.out, sums.signatures
+        result = execution.result(
+            Simulation,
+            summary,
+            deterministic=plain,
+            policy_months=sums.steps * 12 // basis.steps_per_year,
+            _tables=result_tables(plan, sums, plain, level),
+            _signatures=sums.signatures,
         )
-        execution.publish(result, {"summary": summary, "policy_months": months})
+        execution.publish(result, policy_months=result.policy_months)
     return result
 
 

@@ -10,13 +10,12 @@ from thiele.basis.load import Basis
 from thiele.errors import ThieleError
 from thiele.language.scope import Setup
 from thiele.modelpoints.source import PointSource
-from thiele.pricing.price import with_value
 from thiele.pricing.unknown import BasisValue, Unknown, without_faults
 from thiele.runner.chunks import project_chunk
+from thiele.runner.collection import collect, result_files
 from thiele.runner.execution import Execution
 from thiele.runner.job import Job, offered_among
 from thiele.runner.result import Result
-from thiele.runner.run import collect
 from thiele.shocks.shock import apply_shocks
 from thiele.simulation.formulas import (
     GUARANTEE_COST,
@@ -78,9 +77,8 @@ class Simulator:
                 f"The model points need a column {trial.unknown.name} that the NPV depends on: "
                 "the solution is one factor on all of its values."
             )
-        job.columns |= simulated.columns
-        self._execution.start(job, *files)
-        for chunk in self._execution.stream(partial(project_chunk, job)):
+        self._execution.start(job, *result_files(job), *files)
+        for chunk in self._execution.stream(partial(project_chunk, job), job.columns):
             self._steps = max(self._steps, chunk.totals.last_step)
         self._scenarios.check_length(self._steps)
 
@@ -90,20 +88,20 @@ class Simulator:
         sums, started = Sums.empty(plan, range(self._scenarios.count)), time.perf_counter()
         work = partial(simulate_chunk, plan, trial.scaling if trial else None)
         work = partial(without_faults, work) if strictly else work
-        for part in self._execution.stream(work, here=plan.sharing.cluster is not None):
+        here = plan.sharing.cluster is not None
+        for part in self._execution.stream(work, plan.job.columns, here=here):
             sums.add(part)
         timings |= {"simulate": time.perf_counter() - started, "scenarios": sums.preparing}
         return plan, sums
 
     def deterministic(self, trial: Trial | None) -> Result:
-        job, stream = Job(self._source, self._on(trial)), self._execution.stream
+        job, scaling = Job(self._source, self._on(trial)), trial.scaling if trial else None
         self._execution.prepare(job)
-        if trial and trial.scaling:
-            return collect(self._execution, stream(partial(project_scaled, job, trial.scaling)))
-        chunks = stream(partial(project_chunk, job))
-        if trial:
-            chunks = (with_value(each, trial.unknown.name, trial.value) for each in chunks)
-        return collect(self._execution, chunks)
+        work = partial(project_scaled, job, scaling) if scaling else partial(project_chunk, job)
+        chunks = self._execution.stream(work, job.columns)
+        if trial and not scaling:
+            chunks = (each.with_solved(trial.unknown.name, trial.value) for each in chunks)
+        return collect(Result, self._execution, chunks)
 
     def _on(self, trial: Trial | None) -> Basis:
         return trial.applied(self._basis) if trial else self._basis

@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from thiele.errors import ThieleError, display
 from thiele.pricing.target import TargetLike, read_target
-from thiele.runner.result import small_table
+from thiele.runner.small_tables import small_table
 from thiele.simulation.formulas import GUARANTEE_COST, RESERVE_NEEDED
 from thiele.tables.table import Floats
 
