@@ -98,5 +98,5 @@ ANALYSES = {
         thiele.sensitivities,
         {"shocks": {"up": {"experience.mortality.times": 1.1}}, "by": "region"},
     ),
-    "simulate": (thiele.simulate, {"scenarios": 5, "vary": "mortality", "volatility": 0.1}),
+    "simulate": (thiele.simulate, {"scenarios": 5, "vary": "mortality", "by": "region"}),
 }

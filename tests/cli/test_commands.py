@@ -1,6 +1,7 @@
 """The commands as a user meets them."""
 
 import os
+import shlex
 import subprocess
 import sys
 import zipfile
@@ -21,6 +22,8 @@ def test_generate_check_and_run(tmp_path):
     done = command("run", files[1], "--basis", TERM_BASIS, "--out", tmp_path, "--by", "sex")
     assert f"{pl.read_parquet(tmp_path / 'policies.parquet')['npv'].sum():,.2f}" in done.stdout
     assert all(word in done.stdout for word in ("Margin", "IRR", "policy-months a second"))
+    for npv in pl.read_parquet(tmp_path / "groups.parquet")["npv"]:
+        assert f"{npv:,.2f}" in done.stdout
     assert set(pl.read_parquet(tmp_path / "cashflows.parquet")["sex"]) == {"F", "M"}
 
 
@@ -41,6 +44,13 @@ def test_bad_input_is_status_2_and_writes_nothing(tmp_path, extra, words):
     assert not (tmp_path / "out").exists()
 
 
+def test_a_refused_explanation_writes_no_workbook(tmp_path):
+    policy = pl.read_csv(TERM_POINTS)["policy_id"][0]
+    arguments = ["--policy", policy, "--formula", "profit", "--xlsx", tmp_path / "a.xlsx"]
+    assert command("explain", TERM_POINTS, "--basis", TERM_BASIS, *arguments).returncode == 2
+    assert not list(tmp_path.iterdir())
+
+
 def test_init_overwrites_nothing_that_was_changed(tmp_path):
     assert [command("init", tmp_path).returncode for _ in range(2)] == [0, 0]
     (tmp_path / "assumptions/term.toml").write_text("mine")
@@ -54,7 +64,7 @@ def test_a_wheel_works_away_from_the_checkout(tmp_path):
     zipfile.ZipFile(next(tmp_path.glob("*.whl"))).extractall(tmp_path / "site")
     (tmp_path / "site/thiele/samples/assumptions/from_the_wheel").touch()
     away = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(tmp_path / "site")}}
-    suggested = command("init", "work", **away).stdout.splitlines()[-1].split()
-    assert (tmp_path / "work/assumptions/from_the_wheel").exists()
+    suggested = shlex.split(command("init", "my work", **away).stdout.splitlines()[-1])
+    assert (tmp_path / "my work/assumptions/from_the_wheel").exists()
     assert command(*suggested[1:], **away).returncode == 0
-    assert len(pl.read_parquet(tmp_path / "work/results/policies.parquet")) > 1000
+    assert len(pl.read_parquet(tmp_path / "my work/results/policies.parquet")) > 1000

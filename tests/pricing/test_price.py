@@ -101,6 +101,12 @@ def test_a_rate_table_needs_no_model_points(tmp_path):
     assert pl.read_parquet(tmp_path / "rates.parquet")["premium"].equals(rates["premium"])
 
 
+def test_a_grid_may_hold_amounts_as_a_file_would():
+    grid = {"term_years": 1, "sum_assured": ["20,000"], "count": 1, "duration_months": 0}
+    rates = thiele.price(None, BASIS, "premium", "npv=0", grid=grid).rates
+    assert rates["rate_per_1000"].to_list() == pytest.approx([(200 + 500 * 1.1) / 20])
+
+
 def test_a_basis_value_for_the_portfolio_and_for_its_worst_case():
     counts, level = NEW["count"].to_numpy(), annuity(NEW)
     bonus = closed_form_npv(NEW).sum() / (counts @ level)
@@ -135,6 +141,26 @@ def test_a_trial_value_may_call_for_a_column_that_the_start_does_not():
     assert result.summary["value"] == pytest.approx(bonus / 2, rel=1e-10)
 
 
+def test_a_portfolio_irr_is_not_a_cost_of_borrowing():
+    """In force, so a year's profit comes first, and the next year's bonus takes it back."""
+    points = NEW[:1].with_columns(
+        term_years=3, duration_months=12, premium=500, sum_assured=10_000, count=1
+    )
+    basis = BASIS | {"terms": {"bonus": [0, 0, 500]}}
+    message = refusal(thiele.price, points, basis, "terms.bonus.times", "irr=0.12")
+    assert f"= {(400 + 400 * 1.12 / 0.99) / 500:.6g} makes" in message
+    assert "cost of borrowing" in message
+
+
+def test_a_portfolio_needs_an_npv_that_adds_up():
+    class Ratio(SimpleTerm):
+        outputs = {"npv": thiele.Measure("npv", money=False)}
+
+    basis = BASIS | {"product": Ratio}
+    assert "does not add up" in refusal(thiele.price, NEW, basis, "experience.expense", "npv=0")
+    assert "does not add up" in refusal(thiele.simulate, NEW, basis, 3, vary="mortality")
+
+
 def test_a_portfolio_target_out_of_reach_says_how_near_it_came():
     message = refusal(thiele.price, NEW, BASIS, "experience.expense", "margin=0.9")
     assert "falls short of it. The nearest is 0," in message
@@ -148,6 +174,7 @@ def test_a_portfolio_target_out_of_reach_says_how_near_it_came():
         ("premium", "margin", {}, "Give one name and number"),
         ("premium", "npv=nan", {}, "Give one name and number"),
         ("premium", "marging=0.05", {}, "Did you mean 'margin'?"),
+        (None, "npv=0", {}, "Name one column"),
         ("premum", "npv=0", {}, "Did you mean 'premium'?"),
         ("bonus", "npv=0", {}, "Did you mean 'terms.bonus'?"),
         ("terms.bonsu", "npv=0", {}, "Did you mean 'terms.bonus'?"),
@@ -172,6 +199,8 @@ def test_what_makes_no_sense_is_refused(solve, target, more, words):
         ({"term_years": "1:x"}, "a range such as"),
         ({"term_years": "1:1e12"}, "the limit is"),
         ({"premium": 5}, "is solved for"),
+        ({"sum_assured": "100,000"}, "commas separate values"),
+        (["term_years"], "Give a dict"),
         ({"term_years": 5}, "sum_assured"),
     ],
 )

@@ -7,7 +7,7 @@ from polars.testing import assert_frame_equal
 import thiele
 from simple_term import BASIS, portfolio
 from support import refusal
-from thiele.runner.line import Line
+from thiele.runner import line
 from untidy import HEADER, save, simple_npv
 
 BY_SEX = BASIS | {"experience": {"mortality": {"by": "sex", "values": {"M": 0.01}}, "expense": 500}}
@@ -52,8 +52,8 @@ def test_a_run_can_go_on_without_invalid_rows(tmp_path):
 
 
 def test_the_rest_give_what_they_would_alone_and_few_rows_are_diagnosed(tmp_path, monkeypatch):
-    diagnosed, diagnose = [], Line.diagnose
-    monkeypatch.setattr(Line, "diagnose", lambda *given: diagnosed.append(1) or diagnose(*given))
+    diagnosed, diagnose = [], line.diagnose
+    monkeypatch.setattr(line, "diagnose", lambda *given: diagnosed.append(1) or diagnose(*given))
     row = pl.int_range(pl.len())
     is_valid = (row > 70_000) & (row % 3 > 0)  # nothing is left of the first chunk
     sex = pl.when(is_valid).then(pl.lit("M")).otherwise(pl.lit("U"))

@@ -52,7 +52,9 @@ def test_a_killed_command_is_resumed_by_another_process(files, tmp_path):
     assert run.returncode == -signal.SIGKILL
     assert not list(out.glob("[!.]*"))
     finished = len(parts_in(out))
-    assert command(*arguments, "--resume").returncode == 0
+    resumed = command(*arguments, "--resume")
+    assert resumed.returncode == 0
+    assert "a second" not in resumed.stdout  # a speed would count work that was not done again
     summary = json.loads((out / "manifest.json").read_text())["summary"]
     assert summary["resumed_chunks"] == finished >= 2
     whole = thiele.run([points] * 20, basis)
@@ -83,8 +85,8 @@ def test_paths_are_resumed(tmp_path, monkeypatch):
     next(tmp_path.glob("out/.*/*-2048.part")).unlink()
     worked, work = [], Work.on
     monkeypatch.setattr(Work, "on", lambda *given: worked.append(given[1].first) or work(*given))
-    thiele.run(points, BASIS, out=tmp_path / "out", resume=True, **arguments)
-    assert worked == [2048]
+    result = thiele.run(points, BASIS, out=tmp_path / "out", resume=True, **arguments)
+    assert (worked, result.summary["resumed_chunks"]) == ([2048], 5)
     assert_same_results(tmp_path / "out", tmp_path / "whole")
 
 

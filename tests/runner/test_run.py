@@ -7,6 +7,7 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import thiele
+from clusters import ANALYSES
 from simple_term import BASIS, SimpleTerm, closed_form_npv, portfolio
 from support import assert_agrees_with_plain_python, refusal
 from thiele.modelpoints.source import CHUNK_ROWS
@@ -133,6 +134,56 @@ def test_a_path_is_null_for_a_product_that_lacks_the_formula():
 
 def test_an_empty_list_of_paths_keeps_none():
     assert "no .paths. Ask" in refusal(lambda: thiele.run(portfolio(1), BASIS, paths=",").paths)
+
+
+def test_evaluate_chooses_the_product_as_a_run_does():
+    basis = two_products(codes={"product": {"x": "b"}})
+    point = portfolio(1).with_columns(product=pl.lit("X"))
+    for form in (point, point.to_pandas(), point.to_pandas().iloc[0], point.row(0, named=True)):
+        assert thiele.evaluate(form, basis).doubled(2) == 4
+    assert "product is 'X'" in refusal(thiele.evaluate, point, BASIS)
+    for wrong in (portfolio(2), "points.csv", np.arange(3)):
+        assert "one model point" in refusal(thiele.evaluate, wrong, BASIS)
+
+
+@pytest.mark.parametrize(
+    ("analysis", "name"),
+    [
+        ("run", "model_points"),
+        ("sensitivities", "margin"),
+        ("sensitivities", "npv_change"),
+        ("price a column", "price_status"),
+        ("simulate", "scenario"),
+    ],
+)
+def test_a_group_cannot_have_the_name_of_a_result(analysis, name):
+    (function, arguments), points = ANALYSES[analysis], portfolio(1).rename({"region": name})
+    assert "both a result and" in refusal(function, points, BASIS, **arguments | {"by": name})
+
+
+def test_a_measure_with_labels_must_give_a_position_among_them():
+    class Banded(SimpleTerm):
+        outputs = {"band": thiele.Measure("band", labels=("short", "long"))}
+
+        def band(self):
+            return None if self.term_years == 1 else self.term_years // 10
+
+    points = portfolio(4).with_columns(term_years=pl.Series([1, 5, 15, 25]), duration_months=0)
+    basis = BASIS | {"product": Banded}
+    bands = thiele.run(points[:3], basis, "band").policies["band"]
+    assert bands.to_list() == [None, "short", "long"]
+    assert "band gives 2, which is no position" in refusal(thiele.run, points, basis, "band")
+
+
+def test_the_folder_may_be_in_the_home_directory(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    monkeypatch.chdir(tmp_path)
+    thiele.run(portfolio(1), BASIS, out="~/results", report=False)
+    assert (tmp_path / "results/policies.parquet").exists()
+
+
+def test_names_must_be_text():
+    assert "not a list of names" in refusal(thiele.run, portfolio(1), BASIS, by=[3])
 
 
 def test_the_files_of_a_run(tmp_path):

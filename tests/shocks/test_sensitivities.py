@@ -164,6 +164,7 @@ def test_a_row_that_fails_in_one_scenario_is_named_or_left_out_of_all():
         ({"a": {"combine": ["a"]}}, "Break the circle"),
         ({"a": {"combine": ["b"]}}, "no [b] exists"),
         ({"a": {}}, "has no shocks"),
+        ({"a": {"combine": []}}, "has no shocks"),
         ({"base": {"discount_rate.plus": 0.01}}, "unshocked run"),
         ({}, "has no scenarios"),
         (None, "Nothing is varied"),

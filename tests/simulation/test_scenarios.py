@@ -90,6 +90,19 @@ def test_monthly_factors_compound_to_a_year(tmp_path):
     np.testing.assert_allclose(returns[:, 0], [(1.02 * 0.99) ** 6 - 1, 1.01**12 - 1])
 
 
+@pytest.mark.parametrize(("holds", "staying"), [("rates", 0.5**0.5), ("returns", 0.5**6)])
+def test_monthly_lapses_compound_by_who_stays(holds, staying, tmp_path):
+    text = "scenario,month,lapse\n" + "".join(f"1,{t},{0.5 * (t <= 6)}\n" for t in range(1, 13))
+    yearly = read(tmp_path / "lapses.csv", text, steps=1, name="lapse", holds=holds)
+    np.testing.assert_allclose(yearly, [[1 - staying]])
+
+
+def test_an_assumption_named_twice_is_read_once():
+    vary, basis = ["fund_return", "experience.fund_return"], thiele.load_basis(BASIS)
+    (returns,) = FromFiles(FORMATS / "airg_US.csv", basis, vary).paths(range(2), 3)
+    np.testing.assert_allclose(returns.T, RETURNS)
+
+
 def test_each_scenario_of_two_files_equals_a_run_on_its_rates(tmp_path):
     files = {"fund_return": FORMATS / "airg_US.csv", "interest": FORMATS / "airg_UST_1y.csv"}
     points, reserving = policies(term=3, guarantee=1200.0), {"valuation.fund_return": 0.04}
@@ -119,6 +132,7 @@ def test_a_file_shorter_than_the_projection_is_refused(tmp_path):
         ("1,1.1,1.2,1.3\n1,0.9,n/a,1\n", "row 2: column 3 is 'n/a'"),
         ("1,1.1,1.2,1.3\n1,0.9,nan,1\n", "row 2: column 3 is 'nan'"),
         ("1,1.1,0,1.3\n", "must be above 0"),
+        ("1\n1\n", "has only time 0"),
         ("0.02,0.025,0.03,0.028\n", "--vary interest"),
         (",".join(["1"] * 361), "does not say whether they are years or months"),
         (LONG.replace("2,2,0.05\n", ""), "scenario 2 has no row for year 2"),

@@ -4,6 +4,7 @@ from statistics import NormalDist
 import numpy as np
 import polars as pl
 import pytest
+from polars.testing import assert_frame_equal
 
 import thiele
 from simple_savings import BASIS, policies
@@ -188,6 +189,8 @@ def test_a_premium_is_solved_for_a_quantile():
         ({"seed": -1}, "seed is -1"),
         ({"volatility": 15}, "15% is 0.15"),
         ({"level": 95}, "such as 0.95"),
+        ({"level": "95%"}, "such as 0.95"),
+        ({"volatility": "15%"}, "15% is 0.15"),
         ({"vary": "fund_retrun"}, "Did you mean 'experience.fund_return'?"),
         ({"vary": "valuation.interest"}, "no result depends on valuation.interest"),
         ({"overrides": {"simulation.interest.volatilty": 0.1}}, "Did you mean 'volatility'?"),
@@ -201,3 +204,24 @@ def test_a_premium_is_solved_for_a_quantile():
 )
 def test_what_makes_no_sense_is_refused(arguments, words):
     assert words in refusal(thiele.simulate, policies(), BASIS, **{"scenarios": 10} | arguments)
+
+
+def test_each_group_is_a_simulation_of_its_own_rows(tmp_path, monkeypatch):
+    monkeypatch.setattr(source, "CHUNK_ROWS", 3)
+    monkeypatch.setattr(projection, "_PAIRS_AT_ONCE", 100)
+    points = pl.DataFrame(MIXED, strict=False).with_columns(region=pl.Series([*"nsnssn", None]))
+    whole = thiele.simulate(points, BASIS, 90, out=tmp_path, by="region", level=0.9)
+    ungrouped = thiele.simulate(points, BASIS, 90)
+    assert_frame_equal(whole.scenarios, ungrouped.scenarios)
+    assert_frame_equal(whole.bands, ungrouped.bands)
+    statistics = pl.read_parquet(tmp_path / "group_statistics.parquet")
+    assert statistics["region"].to_list() == whole.groups["region"].to_list() == ["n", "s", None]
+    for row in statistics.iter_rows(named=True):
+        own = pl.col("region").eq_missing(row.pop("region"))
+        alone = thiele.simulate(points.filter(own), BASIS, 90, level=0.9)
+        assert row == pytest.approx({name: alone.summary[name] for name in row})
+        assert_frame_equal(whole.group_scenarios.filter(own).drop("region"), alone.scenarios)
+
+
+def test_too_many_groups_and_scenarios_are_refused():
+    assert "fewer of either" in refusal(thiele.simulate, MIXED, BASIS, 10**6, by="term_years")

@@ -1,6 +1,6 @@
 """Arguments that several commands share."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import click
@@ -12,6 +12,22 @@ Command = Callable[..., None]
 basis = click.option("--basis", required=True, metavar="FILE", help="The TOML basis.")
 out = click.option("--out", required=True, metavar="DIR", help="The folder for the results.")
 by = click.option("--by", multiple=True, metavar="COLUMN", help="Group totals by this column.")
+outputs = click.option(
+    "--outputs", metavar="A,B", help="Compute only these, such as npv,signature."
+)
+seed = click.option(
+    "--seed", default=0, type=click.IntRange(min=0), metavar="S", help="Default: 0."
+)
+points = click.argument("points", nargs=-1, required=True)
+
+
+def pairs(given: Sequence[str], remedy: str) -> dict[str, str]:
+    """The values of an option that is repeated as NAME=VALUE."""
+    parts = [each.partition("=") for each in given]
+    found = {name.strip(): value.strip() for name, _, value in parts if value.strip()}
+    if len(found) < len(given):
+        raise click.BadParameter(remedy)
+    return found
 
 
 def _overrides(
@@ -46,8 +62,8 @@ _resume = click.option(
 
 
 def checking(command: Command) -> Command:
-    """POINTS, --basis, --set and --threads."""
-    return click.argument("points", nargs=-1, required=True)(basis(overrides(_threads(command))))
+    """--basis, --set and --threads."""
+    return basis(overrides(_threads(command)))
 
 
 def projecting(command: Command) -> Command:

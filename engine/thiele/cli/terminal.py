@@ -1,16 +1,21 @@
 """What the command shows: a progress bar, and the summary of a run."""
 
+import shutil
 import sys
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
-from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
-from thiele.text import printable
+from thiele.runner.summary import Row, Summary, row_grid
+
+if TYPE_CHECKING:  # --help should not wait for numba
+    from thiele.runner.result import BaseResult
 
 _SECONDS_BEFORE_A_BAR = 0.5
+_ROWS_SHOWN = 60
 
 
 @contextmanager
@@ -40,31 +45,20 @@ def progress_bar(title: str) -> Iterator[Callable[[int, int], None] | None]:
         yield update
 
 
-def show(rows: Iterable[tuple[str, str]]) -> None:
-    lines = list(rows)
-    width = max(len(label) for label, _ in lines)
-    for label, value in lines:
-        click.echo(printable(f"{label:<{width}}  {value}"))
+def show(result: "BaseResult", rows: Iterable[Row], *, report: bool) -> None:
+    """The result's tables, then the rows with where the results are."""
+    files = [("Results", str(result.out))]
+    if result.out and report:
+        files.append(("Report", str(result.out / "report.html")))
+    tables = result._details(_ROWS_SHOWN, "{}.parquet")
+    width = shutil.get_terminal_size((120, 24)).columns
+    click.echo("\n\n".join(block.text(width) for block in (*tables, row_grid([*rows, *files]))))
 
 
-def show_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
-    """Names on the left, and figures aligned on the right."""
-    lines = [list(map(printable, line)) for line in (header, *rows)]
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    for name, *figures in lines:
-        cells = [figure.rjust(width) for figure, width in zip(figures, widths[1:], strict=True)]
-        click.echo("  ".join([name.ljust(widths[0]), *cells]).rstrip())
-    click.echo()
-
-
-def file_rows(out: Path | None, report: bool) -> list[tuple[str, str]]:
-    return [
-        ("Results", str(out)),
-        *([("Report", str(out / "report.html"))] if out and report else []),
-    ]
-
-
-def speed(policy_months: int, seconds: float) -> str:
+def speed_rows(summary: Summary, policy_months: int, seconds: float) -> list[Row]:
+    """None after a resume, when the seconds are those of only some of the work."""
+    if summary.get("resumed_chunks"):
+        return []
     rate = policy_months / seconds
     shown = f"{rate / 1e6:,.1f} million" if rate >= 1e6 else f"{rate:,.0f}"
-    return f"{shown} policy-months a second"
+    return [("Speed", f"{shown} policy-months a second")]

@@ -1,6 +1,7 @@
 """Model points for a rate table: every combination of some values of some columns."""
 
 import math
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from decimal import Decimal, InvalidOperation
@@ -13,7 +14,7 @@ from thiele.basis.load import Basis
 from thiele.errors import ThieleError, display, suggest
 from thiele.pricing.policies import STATUS
 from thiele.pricing.unknown import our_names
-from thiele.reading.cells import as_text, to_arrow, to_numpy
+from thiele.reading.cells import as_text, read_numbers, to_arrow, to_numpy
 from thiele.reading.names import normal_name
 from thiele.runner.small_tables import small_array
 
@@ -25,6 +26,8 @@ def grid_points(
     grid: Mapping[str, Any], basis: Basis, solved: str, by: Iterable[str]
 ) -> tuple[pa.Table, Basis]:
     """The model points, and the basis without the user's column names, which they do not have."""
+    if not isinstance(grid, Mapping):
+        raise ThieleError(f'grid is {grid!r}. Give a dict, such as {{"issue_age": [30, 40]}}.')
     known = {"product", *by, *(name for setup in basis.setups.values() for name in setup.columns)}
     ours = our_names(basis, known)
     values: dict[str, list[Any]] = {}
@@ -53,6 +56,11 @@ def _check_size(rows: int) -> None:
 
 def _values(name: str, given: Any) -> list[Any]:
     if isinstance(given, str):
+        if re.search(r"\d,000\b", given):
+            raise ThieleError(
+                f"--grid: {name} is {given}, and commas separate values here. Write 100000, not "
+                "100,000."
+            )
         cells = [cell for part in given.split(",") for cell in _expanded(name, part.strip())]
     else:
         cells = [as_text(cell) for cell in (given if isinstance(given, Iterable) else [given])]
@@ -90,9 +98,9 @@ def rate_table(points: pa.Table, policies: pa.Table, solved: str) -> pa.Table:
         if name not in rates.column_names:
             rates = rates.append_column(name, policies[name])
     if solved == "premium" and "sum_assured" in points.column_names:
-        premiums, sums = (rates[name].cast(pa.float64()) for name in (solved, "sum_assured"))
+        premiums, sums = (read_numbers(rates[name]).values for name in (solved, "sum_assured"))
         with np.errstate(all="ignore"):
-            per_1000 = 1000 * premiums.to_numpy() / sums.to_numpy()
+            per_1000 = 1000 * premiums / sums
         position = rates.column_names.index(solved) + 1
         rates = rates.add_column(
             position, "rate_per_1000", to_arrow(per_1000, ~np.isfinite(per_1000))

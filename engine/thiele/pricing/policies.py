@@ -1,6 +1,6 @@
 """A model-point column solved for every policy of a chunk."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -37,7 +37,6 @@ STATUSES = (
     "the product does not use the column",
 )
 _NO_MARGIN, _OTHER_IRR, _BORROWING, _UNUSED = range(Status.FAILS, len(STATUSES))
-_RATE_STEP = 1e-4
 
 
 @dataclass(frozen=True)
@@ -77,8 +76,9 @@ class Pricing:
             job.source.require(job.columns)
         cheaper = {}
         if target.measure == "irr":
-            lower = replace(target, value=target.value - _RATE_STEP).shocks
-            setups = apply_shocks(job.basis.setups, lower, AssumptionReader())
+            setups = apply_shocks(
+                job.basis.setups, target.slightly_lower.shocks, AssumptionReader()
+            )
             cheaper = {label: search.on(setups[label]) for label, search in searches.items()}
         return cls(job, column, target, searches, cheaper)
 
@@ -117,9 +117,10 @@ def price_chunk(pricing: Pricing, chunk: Chunk) -> ChunkResult:
             projected, _ = project_batches([b.take(at) for b, at in kept if len(at)], groups)
     result = gather(job, chunk, groups, projected)
     status = measure_column(Measure(STATUS, labels=STATUSES), statuses.astype(np.float64), None)
-    result.policies = result.policies.add_column(
-        1 + len(job.by), pricing.column, to_arrow(values, statuses != Status.SOLVED)
-    ).add_column(2 + len(job.by), STATUS, status)
+    solution = to_arrow(values, statuses != Status.SOLVED)
+    place = result.policies.num_columns - len(job.measures)
+    result.policies = result.policies.add_column(place, pricing.column, solution)
+    result.policies = result.policies.add_column(place + 1, STATUS, status)
     return result
 
 
@@ -168,5 +169,5 @@ def _irr_statuses(batch: Batch, measures: Floats, target: Target, cheaper: Line)
     names = batch.line.program.measures
     if "irr" not in names:
         return statuses
-    is_target = np.abs(measures[names.index("irr")] - target.value) < 1e-6
+    is_target = target.is_irr(measures[names.index("irr")])
     return np.where(is_target, statuses, _OTHER_IRR)

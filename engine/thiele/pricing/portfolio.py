@@ -12,6 +12,7 @@ from thiele.pricing.target import Target
 from thiele.pricing.unknown import BasisValue, without_faults
 from thiele.runner.execution import Execution
 from thiele.runner.job import Job, Names, offered_among
+from thiele.runner.summary import figure
 from thiele.runner.total_tables import TotalTables
 from thiele.shocks.bases import Bases
 from thiele.shocks.files import BASE
@@ -41,6 +42,7 @@ class PortfolioSearch:
             raise ThieleError("The IRR does not depend on discount_rate. Solve another value.")
         basis = bases.recorded(bases.resolve(unknown.shock(unknown.start))[BASE])
         self._job = Job(source, basis, offered_among(basis, USUAL_OUTPUTS), by)
+        self._job.require_money("npv", "pv_premiums")
 
     def solve(self, execution: Execution) -> Solution:
         gaps: dict[float, dict[str, tuple[float, float]]] = {}
@@ -55,7 +57,8 @@ class PortfolioSearch:
 
         value = self._unknown.solve(gap, self._target)
         solution = Solution(value, self._totals(execution, value, []), worst(value))
-        self._check_irr(solution)
+        if self._target.measure == "irr":
+            self._check_irr(execution, solution)
         return solution
 
     def _jobs(self, value: float, last: list[Shock]) -> dict[str, Job]:
@@ -79,13 +82,16 @@ class PortfolioSearch:
         gap, size = self._target.gap(summary["npv"], np.float64(summary.get("pv_premiums", 0)))
         return float(gap), float(size)
 
-    def _check_irr(self, solution: Solution) -> None:
-        if self._target.measure != "irr":
-            return
+    def _check_irr(self, execution: Execution, solution: Solution) -> None:
         irr = solution.scenarios[solution.worst].summary()["irr"]
-        if irr is None or abs(irr - self._target.value) > 1e-6:
-            raise ThieleError(
-                f"{self._unknown.name} = {solution.value:.6g} makes the NPV nothing at the target "
-                f"rate, but the IRR there is {'none' if irr is None else format(irr, '.2%')}: this "
-                "signature has no one yield. Give a target for npv or margin."
-            )
+        if irr is None or not self._target.is_irr(irr):
+            flaw = f"the IRR there is {figure(irr, '.2%')}: this signature has no one yield"
+        else:
+            lower = self._totals(execution, solution.value, self._target.slightly_lower.shocks)
+            if lower[solution.worst].summary()["npv"] > 0:
+                return
+            flaw = "profits come first, so that rate is a cost of borrowing"
+        raise ThieleError(
+            f"{self._unknown.name} = {solution.value:.6g} makes the NPV nothing at the target "
+            f"rate, but {flaw}. Give a target for npv or margin."
+        )

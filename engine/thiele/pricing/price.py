@@ -23,8 +23,8 @@ from thiele.runner.chunks import ChunkResult, project_chunk
 from thiele.runner.collection import collect, result_files
 from thiele.runner.execution import Execution, Folder, Options
 from thiele.runner.job import Job, Names, as_names, offered_among
-from thiele.runner.result import ROWS_DISPLAYED, Result, frame
-from thiele.runner.summary import Summary, comparison, first_rows, row_grid
+from thiele.runner.result import Result, frame
+from thiele.runner.summary import Row, Summary, comparison, first_rows
 from thiele.shocks.bases import Bases
 from thiele.shocks.files import BASE, ShocksLike
 from thiele.shocks.sensitivities import SCENARIOS, scenario_table
@@ -45,16 +45,16 @@ class Prices(Result):
     rates = frame(RATES, "Ask for a rate table with grid=.")
     sensitivities = frame(SCENARIOS, "Ask for scenarios with shocks=.")
 
-    def _figures(self) -> list[Block]:
-        outcome = row_grid(outcome_rows(self.summary))
-        return [outcome, *super()._figures(), *self._details(ROWS_DISPLAYED, ".rates")]
+    def _headlines(self) -> list[Row]:
+        return [*outcome_rows(self.summary), *super()._headlines()]
 
     def _details(self, most: int, whole: str) -> list[Block]:
-        """The scenarios, or the start of the rate table. `whole` says where all of that is."""
-        if RATES not in self._tables:
-            return [comparison("Scenario", self._scenarios)] if self._scenarios else []
-        rates = rates_alone(self._tables[RATES])
-        return first_rows(rates, rates.column_names.index(self.summary["solve"]), most, whole)
+        blocks = super()._details(most, whole)
+        if RATES in self._tables:
+            rates = rates_alone(self._tables[RATES])
+            keys = rates.column_names.index(self.summary["solve"])
+            blocks += first_rows(rates, keys, most, whole.format("rates"))
+        return [*blocks, comparison("Scenario", self._scenarios)] if self._scenarios else blocks
 
 
 def price(
@@ -109,6 +109,7 @@ def _price_policies(
 ) -> Prices:
     if normal_name(column) in map(normal_name, job.by) or column in job.measures:
         raise ThieleError(f"{column} is solved for, so it cannot also be a group or a measure.")
+    job.refuse_groups_named(STATUS)
     pricing = Pricing.prepare(job, column, target)
     execution.start(job, *result_files(job), *[RATES] * (grid is not None))
     pricing.compile()

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
 
@@ -15,6 +15,7 @@ from thiele.shocks.shock import Shock
 
 TargetLike = str | Mapping[str, float]
 _MEASURES = ("margin", "npv", "irr")
+_RATE_STEP, _RATE_TOLERANCE = 1e-4, 1e-6
 
 
 def read_target(target: TargetLike, example: str) -> tuple[str, float]:
@@ -73,6 +74,14 @@ class Target:
         """An IRR is sought as an NPV of nothing at that rate, which always exists."""
         rate = Shock(("discount_rate",), "set", self.value, f"The target {self} needs ")
         return [rate] if self.measure == "irr" else []
+
+    @property
+    def slightly_lower(self) -> "Target":
+        """An IRR is a return, and no cost of borrowing, if the NPV is positive at this rate."""
+        return replace(self, value=self.value - _RATE_STEP)
+
+    def is_irr(self, irr: Any) -> Any:
+        return abs(irr - self.value) < _RATE_TOLERANCE
 
     def gap(self, npv: Any, pv_premiums: Any) -> tuple[Any, Any]:
         """By how much money the target is beaten, and the size of the amounts behind that."""

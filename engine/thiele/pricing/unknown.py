@@ -29,6 +29,8 @@ def our_names(basis: Basis, columns: Iterable[str]) -> dict[str, str]:
 
 def column_to_solve(name: str, basis: Basis) -> str | None:
     """Our name for the column, or None if `name` is a key of the basis."""
+    if not isinstance(name, str):
+        raise ThieleError(f"solve is {name!r}. Name one column or basis key, such as premium.")
     columns = {n: c for setup in basis.setups.values() for n, c in setup.columns.items()}
     keys = {key for setup in basis.setups.values() for key in basis_keys(setup.product)}
     column = columns.get(our_names(basis, columns).get(normal_name(name), ""))

@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from thiele.compiler.kernel import Projection
+from thiele.errors import ThieleError, display
 from thiele.language.outputs import Measure
 from thiele.modelpoints.faults import Fault
 from thiele.modelpoints.groups import Groups
@@ -72,7 +73,8 @@ def add_up(job: Job, size: int, groups: Groups, projected: Projected) -> Totals:
     totals, sums = Totals(), {"model_points": _sum_by_group(None, groups, size)}
     for name, measure in job.measures.items():
         if measure.additive:
-            sums[name] = _sum_by_group(_measure(name, size, projected)[0], groups, size)
+            values = _without_nulls(*_measure(name, size, projected))
+            sums[name] = _sum_by_group(values, groups, size)
     totals.add_sums(groups.keys, sums)
     for batch, projection in projected:
         totals.add_cashflows(groups.keys, batch.line.program.totals, projection.totals)
@@ -96,16 +98,25 @@ def _measure(name: str, size: int, projected: Projected) -> tuple[Floats, Mask |
         values = np.full(size, np.inf)
         for rows, part, _ in parts:
             values[rows] = part
-    null = values == np.inf
-    return np.where(null, 0.0, values), null
+    return values, values == np.inf
+
+
+def _without_nulls(values: Floats, null: Mask | None) -> Floats:
+    return values if null is None else np.where(null, 0.0, values)
 
 
 def measure_column(measure: Measure, values: Floats, null: Mask | None) -> pa.Array:
     if not measure.labels:
         return to_arrow(values, null)
-    return pa.DictionaryArray.from_arrays(
-        to_arrow(values.astype(np.int32), null), text_array(list(measure.labels))
-    )
+    values, count = _without_nulls(values, null), len(measure.labels)
+    for extreme in (values.min(), values.max()):
+        if not 0 <= extreme < count:
+            raise ThieleError(
+                f"{measure.formula} gives {display(extreme)}, which is no position among its "
+                f"labels. Make it return 0 to {count - 1}, or add labels."
+            )
+    positions = to_arrow(values.astype(np.int32), null)
+    return pa.DictionaryArray.from_arrays(positions, text_array(list(measure.labels)), safe=False)
 
 
 def _sum_by_group(values: Floats | None, groups: Groups, size: int) -> Floats:

@@ -69,7 +69,7 @@ class Execution(ExitStack):
         self.command, self.options, self._arguments = command, options, arguments
         self.threads = thread_count(options.get("threads"))
         self.basis = load_basis(basis, options.get("overrides"))
-        self.store = None if out is None else Store(Path(out))
+        self.store = None if out is None else Store(Path(os.path.expanduser(out)))
         self.timings = {"prepare": 0.0, "project": 0.0}
         self._sinks: dict[str, RowSink] = {}
         self.rejects: Rejects | None = None
@@ -90,8 +90,7 @@ class Execution(ExitStack):
     def start(self, job: Job, *files: str) -> None:
         """Make ready to project. `files` are those that will be written."""
         self.job, job.source.reports_flaws = job, True
-        columns = {name for line in job.lines.values() for name in line.setup.columns}
-        job.source.refuse_near_misses(columns | {"policy_id", *job.by})
+        job.refuse_near_misses()
         if self.options.get("skip_invalid"):
             self.rejects = Rejects(job.source, self.sink(REJECTED))
         if self.store:
@@ -188,14 +187,14 @@ class Execution(ExitStack):
     def result(self, kind: type[Kind], summary: Mapping[str, Any], **own: Any) -> Kind:
         """`own` are the fields that only this kind of result has."""
         return kind(
-            summary={**summary, **self._counts()},
+            summary={**summary, **self.counts()},
             timings=self.timings,
             out=self.store.folder if self.store else None,
             _sinks=self._sinks,
             **own,
         )
 
-    def _counts(self) -> dict[str, int]:
+    def counts(self) -> dict[str, int]:
         """What a summary says of the rows that are not in its figures, and of a resumed run."""
         counts = {"rejected": self.rejects.sink.rows} if self.rejects else {}
         if self.checkpoint and self.options.get("resume"):
@@ -209,7 +208,7 @@ class Execution(ExitStack):
             for name, table in result._tables.items():
                 self.store.append(name, table)
             manifest = describe_run(self.job, self.command, self._hashes.result())
-            manifest["rejected"] = self._counts().get("rejected", 0)
+            manifest["rejected"] = self.counts().get("rejected", 0)
             if self.cluster:
                 manifest["cluster_threads"] = self.cluster.threads
             seconds = self.timings | {"total": time.perf_counter() - self._started}

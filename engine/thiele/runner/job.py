@@ -1,13 +1,13 @@
 """Model points matched with a basis: everything that is settled before the first chunk."""
 
 import copy
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 import pyarrow as pa
 
 from thiele.basis.load import Basis
-from thiele.errors import ThieleError, listing, suggest
+from thiele.errors import ThieleError, listing, nearest, suggest
 from thiele.language.inputs import Column
 from thiele.language.outputs import Measure, Output
 from thiele.language.product import outputs_of
@@ -19,16 +19,18 @@ from thiele.modelpoints.source import Chunk, Points, PointSource
 from thiele.reading.cells import as_text, null_mask, read_distinct, single
 from thiele.reading.names import normal_name
 from thiele.runner.line import Batch, Line
+from thiele.runner.measures import GROUP_MEASURES
 
 Names = str | Sequence[str] | None
 
 
 def as_names(names: Names) -> list[str]:
     """Names given as a list, or as text with commas."""
-    parts = [names] if isinstance(names, str) else names or []
-    return list(
-        dict.fromkeys(name.strip() for part in parts for name in part.split(",") if name.strip())
-    )
+    parts = list(names) if isinstance(names, Iterable) and not isinstance(names, str) else [names]
+    if not all(isinstance(part, str | None) for part in parts):
+        raise ThieleError(f'{names!r} is not a list of names. Give text, as in ["npv", "irr"].')
+    words = (name.strip() for part in parts if part for name in part.split(","))
+    return list(dict.fromkeys(filter(None, words)))
 
 
 class Job:
@@ -49,11 +51,7 @@ class Job:
         self.outputs = _choose_outputs(basis, outputs)
         self.lines = {label: self.line(setup) for label, setup in basis.setups.items()}
         self.by = {name: self._reader(name) for name in as_names(by)}
-        for name in self.by.keys() & {"t", *self.outputs}:
-            raise ThieleError(
-                f"'{name}' is both a result and a column to group by. Give the column another "
-                f'name in the basis, as with group = "{name}" under [columns].'
-            )
+        self.refuse_groups_named("t", *GROUP_MEASURES, *self.outputs)
         self._check_mappings()
         keyed = any("product" in line.setup.columns for line in self.lines.values())
         self._chooses_product = len(self.lines) > 1 or (self.source.has("product") and not keyed)
@@ -81,6 +79,27 @@ class Job:
         """The product of a batch that this job loaded."""
         return next(label for label, line in self.lines.items() if line is batch.line)
 
+    def refuse_near_misses(self) -> None:
+        """A misspelt optional column would leave its default silently in place."""
+        columns = {name for line in self.lines.values() for name in line.setup.columns}
+        self.source.refuse_near_misses(columns | {"policy_id", *self.by})
+
+    def refuse_groups_named(self, *results: str) -> None:
+        for name in self.by.keys() & results:
+            raise ThieleError(
+                f"'{name}' is both a result and a column to group by. Give the column another "
+                f'name in the basis, as with group = "{name}" under [columns].'
+            )
+
+    def require_money(self, *outputs: str) -> None:
+        """For work on the portfolio's total of each of these that the job has."""
+        for name in self.outputs.keys() & outputs:
+            if name not in self.measures or not self.measures[name].additive:
+                raise ThieleError(
+                    f"The product's output {name} does not add up over the portfolio. Declare it "
+                    f'as Measure("{self.outputs[name].formula}"), which is money.'
+                )
+
     def _reader(self, name: str) -> ColumnReader | None:
         for line in self.lines.values():
             if normal_name(name) in line.readers:
@@ -98,9 +117,9 @@ class Job:
         )
         unread = [name for name in known if not self.source.has(name)]
         for name in settings.columns.keys() - {*known, *self.by, "date_of_birth", "issue_date"}:
-            if (hint := suggest(name, unread)).startswith("Did"):
+            if near := nearest(name, unread):
                 place = self.basis.document.place(("columns", name))
-                raise ThieleError(f"{place} is not a column of the product. {hint}")
+                raise ThieleError(f"{place} is not a column of the product. Did you mean '{near}'?")
         for name in settings.codes:
             if name not in known and not self.source.has(name):
                 place = self.basis.document.place(("codes", name))

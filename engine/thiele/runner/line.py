@@ -11,14 +11,14 @@ import pyarrow as pa
 from thiele.compiler.binding import fault_codes
 from thiele.compiler.kernel import Projection
 from thiele.compiler.program import BoundProgram, Request, compile_product
-from thiele.errors import InvalidPolicy, ThieleError, display
-from thiele.language.evaluator import Evaluator, describe
-from thiele.language.outputs import Balance, Flow, Measure, Output
+from thiele.errors import ThieleError
+from thiele.language.outputs import Output
 from thiele.language.scope import Setup
 from thiele.modelpoints.columns import column_readers
 from thiele.modelpoints.faults import Fault, Rows
 from thiele.modelpoints.source import PointSource
 from thiele.native.blocks import Ints
+from thiele.runner.diagnosis import diagnose
 from thiele.runner.totals import OVERFLOW
 from thiele.tables.table import Floats, Key
 
@@ -90,45 +90,6 @@ class Line:
         program = compile_product(self.setup, self.present, replace(self.request, audit=True))
         return program.bind(self.setup, self.texts)
 
-    def diagnose(self, point: Mapping[str, Key]) -> str:
-        """Why a policy fails. The kernel only says that it does, so ask plain Python."""
-        policy = Evaluator(self.setup, point)
-        try:
-            policy.check_rules()
-            steps = policy.read("steps")
-            if steps < 0:
-                return f"the policy has {steps} steps. Correct its term or its duration."
-            for output in self.request.outputs.values():
-                _evaluate_output(policy, output, steps)
-            for name in self.request.paths:
-                _evaluate_output(policy, Flow(name), steps)
-        except InvalidPolicy as error:
-            return str(error)
-        except TypeError as error:
-            raise ThieleError(
-                f"{self.setup.product.__name__}: a formula fails: {error}."
-            ) from error
-        cells = [
-            (cell, value) for cell, value in policy.known.items() if value in (np.inf, -np.inf)
-        ]
-        cause = (
-            f"{describe(cells[0][0])} is {display(cells[0][1])}"
-            if cells
-            else "a result is not finite"
-        )
-        return f"{cause}. Check the size of this policy's values and of the assumptions."
-
-
-def _evaluate_output(policy: Evaluator, output: Output, steps: int) -> None:
-    if isinstance(output, Measure):
-        policy.read(output.formula)
-        return
-    for t in range(steps + isinstance(output, Balance)):
-        for name in filter(None, (output.weight, output.formula)):
-            policy.read(name, t)
-    if isinstance(output, Flow) and output.opening:
-        policy.read(output.opening)
-
 
 @dataclass(frozen=True)
 class Batch:
@@ -188,7 +149,7 @@ class Batch:
         def explain(row: int) -> str:
             first = int(np.argmax(rows == row))
             given = {name: float(values[first]) for name, values in supplied.items()}
-            return line.diagnose(line.point(self.table, row) | given)
+            return diagnose(line.setup, line.request, line.point(self.table, row) | given)
 
         place = [line.setup.product.__name__, *(t.source for t in line.setup.tables.values())]
         return [

@@ -11,6 +11,8 @@ from thiele.native.statuses import YIELD_STATUSES
 from thiele.native.yields import solve_yields
 from thiele.tables.table import Floats
 
+GROUP_MEASURES = ("model_points", "margin", "irr", "irr_status", "discounted_payback")
+
 
 def group_measures(
     sums: Mapping[str, Floats], cashflows: Mapping[str, Floats], steps_per_year: int

@@ -1,5 +1,6 @@
 """What a run returns, and what the results of all the commands have in common."""
 
+from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -11,21 +12,22 @@ import pyarrow as pa
 from thiele.errors import ThieleError
 from thiele.runner.profitability import Profitability
 from thiele.runner.sink import RowSink
-from thiele.runner.summary import all_rows, first_rows, row_grid
+from thiele.runner.summary import Row, all_rows, first_rows, row_grid
 from thiele.runner.total_tables import TotalTables
 from thiele.text import Block, Displayed, Paragraph
 
 if TYPE_CHECKING:
     import polars as pl
 
-ROWS_DISPLAYED = 20
+IN_PYTHON = 20, ".{}"  # the arguments of `_details` at a prompt or in a notebook
 
 
 def to_polars(table: pa.Table) -> "pl.DataFrame":
     """Column by column, as polars' own converter uses threads that hang in a forked process."""
     import polars as pl
 
-    return pl.DataFrame([pl.Series(name, table[name]) for name in table.column_names])
+    columns = (pl.from_arrow(column, rechunk=False) for column in table.columns)
+    return pl.DataFrame(dict(zip(table.column_names, columns, strict=True)))
 
 
 def frame(file: str, remedy: str = "") -> "cached_property[pl.DataFrame]":
@@ -53,6 +55,10 @@ class BaseResult(Displayed):
     _tables: dict[str, pa.Table] = field(default_factory=dict)
 
     rejected = frame("rejected.parquet", "Pass skip_invalid=True to go on without invalid rows.")
+
+    @abstractmethod
+    def _details(self, most: int, whole: str) -> list[Block]:
+        """Tables to go with the headlines. `whole` says where, by its name, a longer one is."""
 
     def _frames_note(self, *more: str) -> Paragraph:
         """Where the rest of the result is."""
@@ -82,10 +88,11 @@ class Result(BaseResult):
 
     def _blocks(self) -> list[Block]:
         note = self._frames_note("cashflows", *["groups"] * bool(self.totals.by))
-        return [*self._figures(), note]
+        return [row_grid(self._headlines()), *self._details(*IN_PYTHON), note]
 
-    def _figures(self) -> list[Block]:
-        blocks: list[Block] = [row_grid(all_rows(self.summary, self.totals.measures))]
-        if by := self.totals.by:
-            blocks += first_rows(self.totals.groups(), len(by), ROWS_DISPLAYED, ".groups")
-        return blocks
+    def _headlines(self) -> list[Row]:
+        return list(all_rows(self.summary, self.totals.measures))
+
+    def _details(self, most: int, whole: str) -> list[Block]:
+        by = self.totals.by
+        return first_rows(self.totals.groups(), len(by), most, whole.format("groups")) if by else []

@@ -40,6 +40,7 @@ def run(
         result = collect(Result, execution, chunks)
         if of_paths:
             write_paths(execution, of_paths, names)
+            result.summary |= execution.counts()
         execution.publish(result, policy_months=result.policy_months)
     return result
 

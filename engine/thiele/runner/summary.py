@@ -26,12 +26,13 @@ _LABELS = _COUNTS | {
     "policy_id": "Policy",
     "issue_age": "Age at issue",
     "rate_per_1000": "Rate per 1,000",
+    "mean_npv": "Mean NPV",
     "npv_quantile": "NPV quantile",
     "npv_cte": "NPV CTE",
     "cte_reserve": "CTE reserve",
 }
 _TOO_LONG_FOR_CENTS = 1e9
-_SHARES = (*PERCENTAGES, "level")
+_SHARES = (*PERCENTAGES, "level", "probability_of_loss")
 
 
 def label(name: str) -> str:

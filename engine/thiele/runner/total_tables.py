@@ -19,14 +19,14 @@ class TotalTables:
     def __init__(
         self, totals: Totals, names: Sequence[str], by: pa.Schema, steps_per_year: int
     ) -> None:
-        keys, self._sums, self._cashflows = totals.in_order(names)
+        self.keys, self._sums, self._cashflows = totals.in_order(names)
         with np.errstate(over="ignore", invalid="ignore"):
             wholes = [each.sum() for each in (*self._sums.values(), *self._cashflows.values())]
         if not np.isfinite(wholes).all():
             raise ThieleError(OVERFLOW)
         self._steps_per_year = steps_per_year
         self._keys = {
-            each.name: pa.array([key[number] for key in keys], each.type)
+            each.name: pa.array([key[number] for key in self.keys], each.type)
             for number, each in enumerate(by)
         }
 
@@ -39,10 +39,13 @@ class TotalTables:
         """Those that add up."""
         return [name for name in self._sums if name != "model_points"]
 
+    def key_columns(self, rows_of_each: int) -> dict[str, pa.Array]:
+        rows = to_arrow(np.arange(len(self.keys)).repeat(rows_of_each))
+        return {name: keys.take(rows) for name, keys in self._keys.items()}
+
     def cashflows(self) -> pa.Table:
         groups, times = next((each.shape for each in self._cashflows.values()), (0, 0))
-        rows = to_arrow(np.repeat(np.arange(groups), times))
-        columns = {name: keys.take(rows) for name, keys in self._keys.items()}
+        columns = self.key_columns(times)
         columns["t"] = to_arrow(np.tile(np.arange(times), groups))
         columns |= {name: to_arrow(values.ravel()) for name, values in self._cashflows.items()}
         return pa.table(columns)

@@ -17,7 +17,8 @@ class Totals:
     def __init__(self) -> None:
         self.groups: dict[GroupKey, int] = {}
         self.sums: dict[str, Floats] = {}  # [group]
-        self.cashflows: dict[str, Floats] = {}  # [group, time]
+        # [group, time, name], for each kernel's names
+        self.cashflows: dict[tuple[str, ...], Floats] = {}
         self.steps = 0  # of all the policies together
         self.last_step = 0  # of the run
 
@@ -30,14 +31,14 @@ class Totals:
         """`values` is indexed by group, time and name."""
         rows = self._rows(keys)
         check_cashflow_size((len(self.groups), *values.shape[1:]))
-        for number, name in enumerate(names):
-            self.cashflows[name] = self._added(self.cashflows.get(name), rows, values[:, :, number])
+        if own := tuple(names):
+            self.cashflows[own] = self._added(self.cashflows.get(own), rows, values)
 
     def add(self, other: "Totals") -> None:
         keys = list(other.groups)
         self.add_sums(keys, other.sums)
-        for name, values in other.cashflows.items():
-            self.add_cashflows(keys, [name], values[:, :, None])
+        for names, values in other.cashflows.items():
+            self.add_cashflows(keys, names, values)
         self.steps += other.steps
         self.last_step = max(self.last_step, other.last_step)
 
@@ -52,16 +53,19 @@ class Totals:
         """The sorted groups, their sums, and the named cash flows over a common span."""
         keys = sorted(self.groups, key=sort_key)
         order = [self.groups[key] for key in keys]
-        shape = (len(keys), self.times)
-        nothing = np.zeros((0, 0))
+        cashflows = {name: np.zeros((len(keys), self.times)) for name in names}
+        with np.errstate(over="ignore", invalid="ignore"):
+            for own, values in self.cashflows.items():
+                for number, name in enumerate(own):
+                    cashflows[name][: len(values), : values.shape[1]] += values[:, :, number]
         return (
             keys,
-            {name: _grown(values, shape[:1])[order] for name, values in self.sums.items()},
-            {name: _grown(self.cashflows.get(name, nothing), shape)[order] for name in names},
+            {name: _grown(values, (len(keys),))[order] for name, values in self.sums.items()},
+            {name: values[order] for name, values in cashflows.items()},
         )
 
     def extend_to(self, times: int) -> None:
-        self.cashflows = {name: _grown(each, (0, times)) for name, each in self.cashflows.items()}
+        self.cashflows = {own: _grown(each, (0, times, 0)) for own, each in self.cashflows.items()}
 
     def _rows(self, keys: Sequence[GroupKey]) -> list[int]:
         return [self.groups.setdefault(key, len(self.groups)) for key in keys]

@@ -77,6 +77,8 @@ class _Reader:
                 raise ThieleError(f"{origin}combines over {MAX_SCENARIOS:,} shocks. Use fewer.")
         found = self._shocks(own, (), origin)
         shocks += sorted(found, key=lambda shock: OPERATIONS.index(shock.operation))
+        if not shocks and basis is None:
+            raise ThieleError(f"{origin}has no shocks. {_EXAMPLE}")
         return Scenario(str(name), tuple(shocks), None if basis is None else self.folder / basis)
 
     def _shocks(self, data: Any, key: KeyPath, origin: str) -> Iterator[Shock]:

@@ -14,7 +14,8 @@ from thiele.errors import ThieleError
 from thiele.modelpoints.source import Points
 from thiele.runner.execution import Execution, Folder, Options
 from thiele.runner.job import Job, Names, as_names, offered_among
-from thiele.runner.result import BaseResult, frame
+from thiele.runner.measures import GROUP_MEASURES
+from thiele.runner.result import IN_PYTHON, BaseResult, frame
 from thiele.runner.summary import Summary, comparison, count_rows, row_grid
 from thiele.runner.total_tables import TotalTables
 from thiele.shocks.bases import Bases
@@ -23,7 +24,7 @@ from thiele.shocks.changes import stack_changes
 from thiele.shocks.files import BASE, ShocksLike
 from thiele.shocks.projection import columns_for_all, project_scenarios, tabulate
 from thiele.shocks.sharing import share_kernels
-from thiele.text import Block, Grid
+from thiele.text import Block
 
 # Enough for the NPV, margin, IRR and payback of every group.
 USUAL_OUTPUTS = ("npv", "pv_premiums", "signature", "discounted_signature")
@@ -54,8 +55,8 @@ class Sensitivities(BaseResult):
         measures = self._base.measures
         return "npv" if "npv" in measures else next(iter(measures), None)
 
-    def _comparisons(self) -> list[Grid]:
-        grids = []
+    def _details(self, most: int, whole: str) -> list[Block]:
+        grids: list[Block] = []
         if self._measure and len(self.scenarios) > 1:
             grids.append(comparison("Scenario", self.scenarios, self._measure))
         if self._measure and self.steps:
@@ -63,7 +64,7 @@ class Sensitivities(BaseResult):
         return grids
 
     def _blocks(self) -> list[Block]:
-        return [row_grid(count_rows(self.summary)), *self._comparisons(), self._frames_note()]
+        return [row_grid(count_rows(self.summary)), *self._details(*IN_PYTHON), self._frames_note()]
 
 
 def sensitivities(
@@ -133,6 +134,7 @@ def _named(against: OtherBases) -> list[tuple[str, BasisLike]]:
 def _check_names(job: Job) -> None:
     for name in {"scenario", "step"} & {*job.by, *job.outputs}:
         raise ThieleError(f"'{name}' is a column of the results. Give yours another name.")
+    job.refuse_groups_named(*(f"{name}_change" for name in (*GROUP_MEASURES, *job.outputs)))
 
 
 def _result(

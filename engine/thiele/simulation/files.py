@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from thiele.basis.load import Basis
-from thiele.errors import ThieleError, display, listing, suggest
+from thiele.errors import ThieleError, display, listing, nearest
 from thiele.language.scope import Setup
 from thiele.reading.names import normal_name
 from thiele.simulation.layouts import ScenarioFile, Series
@@ -49,6 +49,7 @@ class FromFiles(Scenarios):
             files = dict.fromkeys(vary or _names_in(Path(files), basis), files)
         elif vary:
             raise ThieleError("The scenario files are named for what they vary. Remove --vary.")
+        files = {name.removeprefix("experience."): path for name, path in files.items()}
         self.drivers, self._steps_per_year = read_drivers(basis, files, None), basis.steps_per_year
         self.files = [Path(path) for path in files.values()]
         self._rates = [
@@ -83,14 +84,17 @@ class FromFiles(Scenarios):
                 )
 
     def paths(self, numbers: range, steps: int) -> list[Floats]:
-        return [self._path(rates, numbers, steps) for rates in self._rates]
+        pairs = zip(self.drivers, self._rates, strict=True)
+        return [self._path(driver, rates, numbers, steps) for driver, rates in pairs]
 
-    def _path(self, rates: _Rates, numbers: range, steps: int) -> Floats:
+    def _path(self, driver: Driver, rates: _Rates, numbers: range, steps: int) -> Floats:
         values = rates.values[numbers.start : numbers.stop].T
         if rates.periods_per_year > self._steps_per_year:
             years = max(len(values) // 12, 1)
-            months = np.log1p(values[: years * 12]).reshape(years, -1, len(numbers))
-            values = np.expm1(months.mean(axis=1))
+            sign = _sign(driver)
+            with np.errstate(divide="ignore"):  # a month that leaves nothing
+                months = np.log1p(sign * values[: years * 12]).reshape(years, -1, len(numbers))
+            values = sign * np.expm1(months.mean(axis=1))
         periods = np.arange(steps) // max(self._steps_per_year // rates.periods_per_year, 1)
         # Only the spare step after the end of the projection can lie past the end of the file.
         return values.take(periods, axis=0, mode="clip")
@@ -99,16 +103,21 @@ class FromFiles(Scenarios):
         return scenario_table(f"the scenarios for {driver.name}", path, numbers)
 
 
+def _sign(driver: Driver) -> int:
+    """What compounds is 1 plus a rate of growth, but 1 less a probability of leaving."""
+    return -1 if driver.assumption.probability else 1
+
+
 def _names_in(path: Path, basis: Basis) -> list[str]:
     """The assumptions that a long file's columns are named for, or else the usual one."""
     columns, known = ScenarioFile(path).columns, experience_names(basis)
     names = [name for name, own in section_of(basis).items() if "column" in own]
     names += [column for column in columns if column in known]
     for column in set(columns) - known if names else ():
-        if (hint := suggest(column, known - set(names))).startswith("Did"):
+        if near := nearest(column, known - set(names)):
             raise ThieleError(
-                f"{path}: the column {column} is not an assumption. {hint} To leave it unread, "
-                "name those to read with --vary."
+                f"{path}: the column {column} is not an assumption. Did you mean '{near}'? "
+                "To leave it unread, name those to read with --vary."
             )
     return list(dict.fromkeys(names)) or usual_names(basis)[:1]
 
@@ -139,14 +148,18 @@ def _read(driver: Driver, path: Path, is_alone: bool, steps_per_year: int) -> _R
         values = values[:, 1:] / values[:, :-1] - 1
     elif driver.is_return and first_time == 0 and not values[:, 0].any():
         values = values[:, 1:]  # a placeholder, as nothing has been earned at time 0
+    if not values.size:
+        raise ThieleError(f"{path} has only time 0. Add a value for each period after it.")
     pace = _periods_per_year(driver, path, series, values.shape[1], steps_per_year)
     low, high = (-1.0, np.inf) if driver.is_return else driver.bounds
     if holds != "rates" and pace > 1:
-        _check(values > -1, values, series, path, "A return must be above -1: 5% is 0.05.")
-        values = (1 + values) ** pace - 1
+        sign = _sign(driver)
+        limit = "A return must be above -1" if sign > 0 else "A probability must be below 1"
+        _check(sign * values > -1, values, series, path, f"{limit}: 5% is 0.05.")
+        values = sign * ((1 + sign * values) ** pace - 1)
     remedy = f"{driver.name} must be from {display(low)} to {display(high)}: 5% is 0.05."
     _check((low <= values) & (values <= high), values, series, path, remedy)
-    if driver.is_return and values.size and np.median(values) > 0.9:
+    if driver.is_return and np.median(values) > 0.9:
         raise ThieleError(
             f"{path}: the middle return is {np.median(values):.0%} a year. Write returns as "
             f"decimals, 5% as 0.05. For cumulative ones, add {driver.setting('holds=factors')}."

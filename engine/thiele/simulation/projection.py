@@ -1,7 +1,7 @@
 """One chunk of model points in every scenario, a bounded batch of scenarios at a time."""
 
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
@@ -9,7 +9,9 @@ from typing import Any
 import numpy as np
 
 from thiele.language.scope import Setup
+from thiele.modelpoints.columns import ColumnReader
 from thiele.modelpoints.faults import Fault
+from thiele.modelpoints.groups import GroupKey, Groups, find_groups
 from thiele.modelpoints.source import Chunk
 from thiele.runner.codec import storable
 from thiele.runner.job import Job
@@ -29,7 +31,10 @@ _SIGNATURES_KEPT, _SIGNATURE_CELLS_KEPT = 10_000, 5_000_000
 
 @dataclass(frozen=True)
 class Plan:
-    """`job` is compiled for scenario tables. `basis` has the deterministic setups behind them."""
+    """`job` is compiled for scenario tables. `basis` has the deterministic setups behind them.
+
+    `by` reads the groups as the deterministic run does, whose tables may spell them otherwise.
+    """
 
     job: Job
     basis: dict[str, Setup]
@@ -37,6 +42,7 @@ class Plan:
     steps: int
     decrements: Sequence[str]
     seed: int
+    by: Mapping[str, ColumnReader | None] = field(compare=False)
     sharing: Sharing = field(compare=False)
 
     @property
@@ -68,6 +74,7 @@ class Sums:
     signature: Floats  # [time], summed over the scenarios too
     steps: int = 0
     preparing: float = 0.0  # processor seconds spent on the scenarios, apart from any policy
+    by_group: dict[GroupKey, Floats] = field(default_factory=dict)  # each as `measures`
     faults: list[Fault] = field(default_factory=list)
 
     @classmethod
@@ -78,8 +85,16 @@ class Sums:
             np.zeros(plan.times),
         )
 
+    def of_group(self, key: GroupKey) -> Floats:
+        if key not in self.by_group:
+            self.by_group[key] = np.zeros_like(self.measures)
+        return self.by_group[key]
+
     def add(self, other: "Sums", first: int = 0, first_kept: int = 0) -> None:
-        self.measures[:, first : first + other.measures.shape[1]] += other.measures
+        scenarios = slice(first, first + other.measures.shape[1])
+        self.measures[:, scenarios] += other.measures
+        for key, measures in other.by_group.items():
+            self.of_group(key)[:, scenarios] += measures
         self.signatures[first_kept : first_kept + len(other.signatures)] += other.signatures
         self.signature += other.signature
         self.steps += other.steps
@@ -93,7 +108,8 @@ def simulate_chunk(plan: Plan, scaling: Scaling | None, chunk: Chunk) -> Sums:
         return replace(sums, faults=faults)
     if scaling:
         scaling.apply(batches)
-    work = partial(_simulate_batches, plan, batches, chunk.first + chunk.offsets())
+    groups = find_groups(chunk.table, plan.by)
+    work = partial(_simulate_batches, plan, batches, groups, chunk.first + chunk.offsets())
     tally = plan.sharing.tally((plan, scaling, chunk.first, chunk.offsets()))
     done, so_far = tally.earlier()
     if so_far:
@@ -120,7 +136,9 @@ def _ranges(plan: Plan, batches: list[Batch]) -> Iterator[range]:
     return (range(first, min(first + size, count)) for first in range(0, count, size))
 
 
-def _simulate_batches(plan: Plan, batches: list[Batch], places: Any, numbers: range) -> Sums:
+def _simulate_batches(
+    plan: Plan, batches: list[Batch], groups: Groups, places: Any, numbers: range
+) -> Sums:
     sums, started = Sums.empty(plan, numbers), time.thread_time()
     own = [plan.basis[plan.job.label(batch)] for batch in batches]
     setups = plan.scenarios.setups(own, numbers, plan.steps)
@@ -129,7 +147,7 @@ def _simulate_batches(plan: Plan, batches: list[Batch], places: Any, numbers: ra
     for batch in batches:
         parts = single_lives(batch, places, _PAIRS_AT_ONCE) if plan.decrements else [(batch, None)]
         for part, lives in parts:
-            _project(plan, _paired(plan, part, lives, numbers), numbers, sums)
+            _project(plan, _paired(plan, part, lives, numbers), groups, numbers, sums)
     return sums
 
 
@@ -145,20 +163,28 @@ def _paired(plan: Plan, batch: Batch, lives: Any, numbers: range) -> Batch:
     return pairs
 
 
-def _project(plan: Plan, pairs: Batch, numbers: range, sums: Sums) -> None:
-    """A scenario whose signature is kept is a group of its own. The rest are group 0."""
+def _project(plan: Plan, pairs: Batch, groups: Groups, numbers: range, sums: Sums) -> None:
+    """To the kernel, a scenario whose signature is kept is a group. The rest are its group 0."""
     kept, program = plan.kept(numbers), pairs.line.program
-    groups = np.zeros(len(numbers), np.int32)
-    groups[kept.start - numbers.start :: kept.step] = np.arange(len(kept)) + 1
+    signature_of = np.zeros(len(numbers), np.int32)
+    signature_of[kept.start - numbers.start :: kept.step] = np.arange(len(kept)) + 1
     policies = pairs.columns.shape[1] // len(numbers)
-    result = pairs.line.bound.project(pairs.columns, np.tile(groups, policies))
+    result = pairs.line.bound.project(pairs.columns, np.tile(signature_of, policies))
     if faults := pairs.faults(result):
         failed = np.isnan(result.measures).any(axis=0)
         sums.faults += [_placed(fault, plan, pairs, failed, numbers) for fault in faults]
         return
-    for name, values in zip(program.measures, result.measures, strict=True):
-        by_scenario = np.where(values == np.inf, 0, values).reshape(policies, -1).sum(axis=0)
-        sums.measures[list(plan.job.measures).index(name)] += by_scenario
+    rows = [list(plan.job.measures).index(name) for name in program.measures]
+    values = np.where(result.measures == np.inf, 0, result.measures)
+    values = values.reshape(len(rows), policies, len(numbers))
+    sums.measures[rows] += values.sum(axis=1)
+    if groups.numbers is not None:
+        own = groups.numbers[pairs.rows][:: len(numbers)]
+        order = own.argsort(kind="stable")
+        present, starts = np.unique(own[order], return_index=True)
+        totals = np.add.reduceat(values[:, order], starts, axis=1)
+        for position, number in enumerate(present.tolist()):
+            sums.of_group(groups.keys[number])[rows] += totals[:, position]
     if program.totals:
         signatures = result.totals[:, :, 0]
         sums.signatures[:, : signatures.shape[1]] += signatures[1:]

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from numbers import Real
 from typing import Annotated, Any, Literal
 
 from pydantic import Field, FiniteFloat
@@ -94,9 +95,9 @@ def read_drivers(basis: Basis, names: Iterable[str], volatility: float | None) -
     section = section_of(basis)
     for name in section:  # a slip there is refused even if that assumption is not simulated
         _driver(basis, name, section[name])
-    if volatility is not None and not 0 <= volatility <= 1:
-        raise ThieleError(f"volatility is {volatility}. Give 0 to 1, as a decimal: 15% is 0.15.")
-    given = {} if volatility is None else {"volatility": float(volatility)}
+    if volatility is not None and not (isinstance(volatility, Real) and 0 <= volatility <= 1):
+        raise ThieleError(f"volatility is {volatility!r}. Give 0 to 1, as a decimal: 15% is 0.15.")
+    given: dict[str, Any] = {} if volatility is None else {"volatility": float(volatility)}
     own = dict.fromkeys(name.removeprefix("experience.") for name in names)
     return [_driver(basis, name, section.get(name, {}) | given) for name in own]
 

@@ -4,7 +4,7 @@ import math
 import os
 from collections.abc import Mapping
 from dataclasses import replace
-from numbers import Integral
+from numbers import Integral, Real
 from typing import Any, Unpack
 
 from thiele.basis.load import Basis, BasisLike
@@ -20,7 +20,7 @@ from thiele.runner.result import Result
 from thiele.simulation.files import FromFiles, PathLike
 from thiele.simulation.lognormal import Lognormal
 from thiele.simulation.projection import Plan, Sums
-from thiele.simulation.result import FILES, Simulation, by_scenario, result_tables
+from thiele.simulation.result import FILES, GROUP_FILES, Simulation, by_scenario, result_tables
 from thiele.simulation.scenarios import Scenarios
 from thiele.simulation.settings import read_drivers, usual_names
 from thiele.simulation.simulator import Simulator, Trial
@@ -44,6 +44,7 @@ def simulate(
     seed: int = 0,
     out: Folder = None,
     *,
+    by: Names = None,
     vary: Names = None,
     volatility: float | None = None,
     decrements: bool | Names = False,
@@ -57,12 +58,13 @@ def simulate(
     `scenarios` is how many to generate, a scenario file, or a file for each assumption by name.
     `vary` names the assumptions that differ among them. With `decrements`, each life's death and
     lapse are simulated too. `solve` is a basis key or a column, to be set so that the NPV meets a
-    `target` such as "q05=0". `level` is that of the headline quantiles and CTEs.
+    `target` such as "q05=0". `level` is that of the headline quantiles and CTEs, which are also
+    found for each group of the columns `by`.
     """
     if not isinstance(seed, Integral) or seed < 0:
         raise ThieleError(f"seed is {seed!r}. Give a whole number, 0 or more.")
-    if not 0.5 <= level < 1:
-        raise ThieleError(f"level is {level}. Give a decimal from 0.5 to under 1, such as 0.95.")
+    if not (isinstance(level, Real) and 0.5 <= level < 1):
+        raise ThieleError(f"level is {level!r}. Give a decimal from 0.5 to under 1, such as 0.95.")
     if (solve is None) != (target is None):
         raise ThieleError("--solve and --target go together: --solve premium --target q05=0.")
     wanted = None if target is None else StochasticTarget.read(target)
@@ -77,8 +79,8 @@ def simulate(
         random = _decrements(decrements, basis)
         trial = None if solve is None else _first_trial(solve, basis)
         source = PointSource(points, basis.settings)
-        simulator = Simulator(execution, source, basis, paths, random, seed)
-        simulator.start(trial, *FILES)
+        simulator = Simulator(execution, source, basis, paths, random, seed, by)
+        simulator.start(trial, *FILES, *GROUP_FILES * bool(as_names(by)))
         if trial and wanted:
             trial, plan, sums = _solve(simulator, trial.unknown, wanted)
         else:
@@ -91,7 +93,7 @@ def simulate(
             "simulated": paths.describe(),
             "decrements": [name for name in random if plan.draws(name)],
             **(_solution(trial, plain) | {"target": str(wanted)} if trial else {}),
-            **headlines(by_scenario(plan, sums), level),
+            **headlines(by_scenario(plan, sums.measures), level),
         }
         result = execution.result(
             Simulation,
@@ -154,10 +156,10 @@ def _solve(
     latest: dict[float, tuple[Plan, Sums]] = {}
 
     def gap(value: float) -> tuple[float, float]:
-        outcome = simulator.stochastic(Trial(unknown, value), strictly=bool(latest))
+        plan, sums = simulator.stochastic(Trial(unknown, value), strictly=bool(latest))
         latest.clear()
-        latest[value] = outcome
-        return target.gap(by_scenario(*outcome))
+        latest[value] = plan, sums
+        return target.gap(by_scenario(plan, sums.measures))
 
     trial = Trial(unknown, unknown.solve(gap, target))
     return trial, *(latest.get(trial.value) or simulator.stochastic(trial))

@@ -9,12 +9,13 @@ from thiele.basis.assumptions import AssumptionReader
 from thiele.basis.load import Basis
 from thiele.errors import ThieleError
 from thiele.language.scope import Setup
+from thiele.modelpoints.groups import GroupKey
 from thiele.modelpoints.source import PointSource
 from thiele.pricing.unknown import BasisValue, Unknown, without_faults
 from thiele.runner.chunks import project_chunk
 from thiele.runner.collection import collect, result_files
 from thiele.runner.execution import Execution
-from thiele.runner.job import Job, offered_among
+from thiele.runner.job import Job, Names, offered_among
 from thiele.runner.result import Result
 from thiele.shocks.shock import apply_shocks
 from thiele.simulation.formulas import (
@@ -28,8 +29,10 @@ from thiele.simulation.projection import Plan, Sums, simulate_chunk
 from thiele.simulation.scaling import Scaling, project_scaled
 from thiele.simulation.scenarios import NUMBER, Scenarios
 from thiele.simulation.sharing import Sharing
+from thiele.simulation.statistics import GROUP_HEADLINES
 from thiele.tables.table import Table
 
+MAX_GROUP_SCENARIOS = 5_000_000
 _OUTPUTS = ("npv", "pv_premiums", GUARANTEE_COST, RESERVE_NEEDED, "signature")
 
 
@@ -59,9 +62,10 @@ class Simulator:
         scenarios: Scenarios,
         decrements: Sequence[str],
         seed: int,
+        by: Names,
     ) -> None:
         self._execution, self._source, self._scenarios = execution, source, scenarios
-        self._decrements, self._seed = decrements, seed
+        self._decrements, self._seed, self._by = decrements, seed, by
         setups = {label: for_simulation(each, decrements) for label, each in basis.setups.items()}
         self._basis = replace(basis, setups=setups)
         if not offered_among(basis, ["npv"]):
@@ -70,7 +74,10 @@ class Simulator:
 
     def start(self, trial: Trial | None, *files: str) -> None:
         """Check the model points, and find how long the scenarios must be."""
-        job = Job(self._source, self._on(trial))
+        job = Job(self._source, self._on(trial), by=self._by)
+        job.require_money("npv", "pv_premiums")
+        job.refuse_groups_named("scenario", *GROUP_HEADLINES)
+        self._group_readers = job.by
         simulated = self._plan(trial).job
         if trial and trial.scaling and trial.unknown.name not in simulated.columns:
             raise ThieleError(
@@ -78,9 +85,16 @@ class Simulator:
                 "the solution is one factor on all of its values."
             )
         self._execution.start(job, *result_files(job), *files)
+        groups: set[GroupKey] = set()
         for chunk in self._execution.stream(partial(project_chunk, job), job.columns):
+            groups.update(chunk.totals.groups)
             self._steps = max(self._steps, chunk.totals.last_step)
         self._scenarios.check_length(self._steps)
+        if job.by and len(groups) * self._scenarios.count > MAX_GROUP_SCENARIOS:
+            raise ThieleError(
+                f"{len(groups):,} groups in {self._scenarios.count:,} scenarios would pass the "
+                f"limit of {MAX_GROUP_SCENARIOS:,} rows. Use fewer of either."
+            )
 
     def stochastic(self, trial: Trial | None, *, strictly: bool = False) -> tuple[Plan, Sums]:
         plan, timings = self._plan(trial), self._execution.timings
@@ -95,7 +109,8 @@ class Simulator:
         return plan, sums
 
     def deterministic(self, trial: Trial | None) -> Result:
-        job, scaling = Job(self._source, self._on(trial)), trial.scaling if trial else None
+        job = Job(self._source, self._on(trial), by=self._by)
+        scaling = trial.scaling if trial else None
         self._execution.prepare(job)
         work = partial(project_scaled, job, scaling) if scaling else partial(project_chunk, job)
         chunks = self._execution.stream(work, job.columns)
@@ -112,11 +127,18 @@ class Simulator:
         first = self._scenarios.setups(list(setups.values()), range(1), self._steps)
         basis = replace(basis, setups=dict(zip(setups, first, strict=True)))
         supplied = [NUMBER, *map(draw_column, self._decrements)]
-        job = Job(self._source, basis, offered_among(basis, _OUTPUTS), supplied=supplied)
+        job = Job(self._source, basis, offered_among(basis, _OUTPUTS), self._by, supplied)
         self._check_effect(job)
         sharing = Sharing.of(self._execution, self._source.expected_rows)
         return Plan(
-            job, setups, self._scenarios, self._steps, self._decrements, self._seed, sharing
+            job,
+            setups,
+            self._scenarios,
+            self._steps,
+            self._decrements,
+            self._seed,
+            self._group_readers,
+            sharing,
         )
 
     def _with_lives(self, setup: Setup) -> Setup:

@@ -17,6 +17,10 @@ from thiele.tables.table import Floats
 
 PERCENTILES = (1, 5, 25, 50, 75, 95, 99)
 LEVELS = (0.7, 0.9, 0.95, 0.99, 0.995)
+GROUP_HEADLINES = (
+    "mean_npv", "standard_error", "probability_of_loss", "npv_quantile", "npv_cte",
+    "guarantee_cost", "guarantee_cost_error", "quantile_reserve", "cte_reserve",
+)  # fmt: skip
 
 
 def tail_mean(values: Floats, level: float) -> float:

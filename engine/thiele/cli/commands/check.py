@@ -10,6 +10,7 @@ from thiele.cli.terminal import progress_bar
 
 
 @click.command()
+@options.points
 @options.checking
 def check(**arguments: Any) -> None:
     """Check that POINTS and the basis would run, and write nothing."""

@@ -9,6 +9,7 @@ from thiele.cli import options
 
 
 @click.command()
+@options.points
 @options.checking
 @click.option("--policy", required=True, metavar="ID", help="The policy_id of the model point.")
 @click.option("--show", multiple=True, metavar="A,B", help="Tabulate these formulas instead.")
@@ -26,8 +27,11 @@ def explain(formula: str | None, step: int | None, depth: int | None, **argument
     if formula is None and (step, depth) != (None, None):
         raise click.UsageError("--step and --depth go with --formula NAME.")
     del arguments["threads"]  # one policy needs only one
+    xlsx = arguments.pop("xlsx")
     explanation = thiele.explain(**arguments)
     shown = explanation if formula is None else explanation.formula(formula, step, depth=depth or 1)
-    click.echo(shown)
-    if arguments["xlsx"]:
-        click.echo(f"\nWorkbook  {click.format_filename(arguments['xlsx'])}")
+    text = str(shown)  # if this is refused, no workbook is written
+    if xlsx is not None:
+        explanation.to_xlsx(xlsx)
+        text += f"\n\nWorkbook  {click.format_filename(xlsx)}"
+    click.echo(text)

@@ -12,7 +12,7 @@ from thiele.cli import options
 @options.basis
 @options.overrides
 @click.option("--rows", required=True, type=click.IntRange(min=1), metavar="N", help="How many.")
-@click.option("--seed", default=0, type=click.IntRange(min=0), metavar="S", help="Default: 0.")
+@options.seed
 @click.option("--out", required=True, metavar="FILE", help="A .parquet, .csv or .arrow file.")
 def generate(**arguments: Any) -> None:
     """Write random model points that run on a basis."""

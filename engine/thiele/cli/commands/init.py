@@ -12,6 +12,7 @@ import thiele
 def init(folder: Path) -> None:
     """Copy sample model points and bases into DIR."""
     copied = thiele.init(folder)
-    points, basis = folder / "modelpoints" / "term.csv", folder / "assumptions" / "term.toml"
-    click.echo(f"Copied {len(copied)} samples to {folder}. Try:")
-    click.echo(f"  thiele run {points} --basis {basis} --out {folder / 'results'}")
+    paths = [folder / name for name in ("modelpoints/term.csv", "assumptions/term.toml", "results")]
+    points, basis, out = (f'"{path}"' if " " in str(path) else path for path in paths)
+    click.echo(f"Copied {len(copied)} samples to {folder.absolute()}. Try:")
+    click.echo(f"  thiele run {points} --basis {basis} --out {out}")

@@ -6,22 +6,17 @@ import click
 
 import thiele
 from thiele.cli import options
-from thiele.cli.terminal import file_rows, progress_bar, show, show_table
+from thiele.cli.terminal import progress_bar, show
 from thiele.pricing.summary import outcome_rows
-from thiele.runner.summary import figure, measure_rows
-
-_MOST_RATES_SHOWN = 60
+from thiele.runner.summary import measure_rows
 
 
 def _grid(_context: click.Context, _option: click.Parameter, given: tuple[str, ...]) -> Any:
-    pairs = [each.partition("=") for each in given]
-    grid = {name.strip(): values for name, _, values in pairs if values.strip()}
-    if len(grid) < len(pairs):
-        raise click.BadParameter("write COLUMN=VALUES once for each column: issue_age=20:60:5.")
-    return grid
+    return options.pairs(given, "write COLUMN=VALUES once for each column: issue_age=20:60:5.")
 
 
 @click.command()
+@click.argument("points", nargs=-1)  # a rate table has none
 @options.projecting
 @options.out
 @click.option(
@@ -40,28 +35,10 @@ def _grid(_context: click.Context, _option: click.Parameter, given: tuple[str, .
     help="In place of POINTS, a rate table over values such as 10,20 or 20:60:5.",
 )
 @options.by
-@click.option("--outputs", metavar="A,B", help="Compute only these, such as npv,signature.")
+@options.outputs
 def price(**arguments: Any) -> None:
     """Solve a column for each of POINTS, or a basis value for them all, to meet a target."""
     with progress_bar("Pricing") as progress:
         result = thiele.price(**arguments, progress=progress)
-    if arguments["grid"] and len(rates := result.rates) <= _MOST_RATES_SHOWN:
-        names = rates.columns[: rates.columns.index("price_status")]
-        rows = rates.select(names).iter_rows()
-        show_table(names, ([_cell(cell) for cell in row] for row in rows))
-    summary = result.summary
-    show(
-        [
-            *outcome_rows(summary),
-            *measure_rows(summary),
-            *file_rows(result.out, arguments["report"]),
-        ]
-    )
-
-
-# A rate table has no model points.
-next(each for each in price.params if each.name == "points").required = False
-
-
-def _cell(cell: Any) -> str:
-    return figure(cell, ",.4f") if isinstance(cell, float | None) else str(cell)
+    rows = [*outcome_rows(result.summary), *measure_rows(result.summary)]
+    show(result, rows, report=arguments["report"])

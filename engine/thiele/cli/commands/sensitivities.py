@@ -6,11 +6,12 @@ import click
 
 import thiele
 from thiele.cli import options
-from thiele.cli.terminal import file_rows, progress_bar, show, show_table
+from thiele.cli.terminal import progress_bar, show
 from thiele.runner.summary import count_rows
 
 
 @click.command()
+@options.points
 @options.projecting
 @options.out
 @click.option("--shocks", metavar="FILE", help="A TOML file with a table for each scenario.")
@@ -22,6 +23,4 @@ def sensitivities(**arguments: Any) -> None:
     """Project POINTS on the basis and on variations of it, in one pass."""
     with progress_bar("Projecting") as progress:
         result = thiele.sensitivities(**arguments, progress=progress)
-    for grid in result._comparisons():
-        show_table(grid.header, grid.rows)
-    show([*count_rows(result.summary), *file_rows(result.out, arguments["report"])])
+    show(result, count_rows(result.summary), report=arguments["report"])

@@ -8,7 +8,7 @@ import click
 
 import thiele
 from thiele.cli import options
-from thiele.cli.terminal import file_rows, progress_bar, show, speed
+from thiele.cli.terminal import progress_bar, show, speed_rows
 from thiele.runner.summary import count_rows
 from thiele.simulation.summary import input_rows, outcome_rows
 
@@ -18,15 +18,14 @@ def _scenarios(_context: click.Context, _option: click.Parameter, given: tuple[s
         return int(given[0].replace(",", ""))
     if len(given) == 1 and ("=" not in given[0] or os.path.exists(given[0])):
         return given[0]
-    files = {name: path for name, _, path in (each.partition("=") for each in given) if path}
-    if len(files) < len(given):
-        raise click.BadParameter("give a number, a file, or NAME=FILE once for each assumption.")
-    return files
+    return options.pairs(given, "give a number, a file, or NAME=FILE once for each assumption.")
 
 
 @click.command()
+@options.points
 @options.projecting
 @options.out
+@options.by
 @click.option(
     "--scenarios",
     required=True,
@@ -35,7 +34,7 @@ def _scenarios(_context: click.Context, _option: click.Parameter, given: tuple[s
     callback=_scenarios,
     help="How many to generate, or a scenario file, or NAME=FILE for each assumption.",
 )
-@click.option("--seed", default=0, type=click.IntRange(min=0), metavar="S", help="Default: 0.")
+@options.seed
 @click.option("--vary", multiple=True, metavar="NAME", help="Default: fund_return, or interest.")
 @click.option(
     "--volatility", type=float, metavar="X", help="A year. Default: the basis's, or 0.15."
@@ -49,6 +48,7 @@ def simulate(lives: bool, decrements: str | None, **arguments: Any) -> None:
     """Project POINTS in many scenarios, and describe the distribution of profit."""
     with progress_bar("Simulating") as progress:
         result = thiele.simulate(**arguments, decrements=decrements or lives, progress=progress)
-    rate = speed(result.policy_months, result.timings["simulate"])
-    rows = [*count_rows(result.summary), *input_rows(result.summary), *outcome_rows(result.summary)]
-    show([*rows, ("Speed", rate), *file_rows(result.out, arguments["report"])])
+    summary = result.summary
+    speed = speed_rows(summary, result.policy_months, result.timings["simulate"])
+    rows = [*count_rows(summary), *input_rows(summary), *outcome_rows(summary), *speed]
+    show(result, rows, report=arguments["report"])

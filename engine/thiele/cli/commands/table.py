@@ -6,7 +6,11 @@ import click
 
 from thiele.basis.document import parse_settings
 from thiele.cli import options
-from thiele.errors import ThieleError, display
+from thiele.errors import display
+
+
+def _keys(_context: click.Context, _option: click.Parameter, given: tuple[str, ...]) -> Any:
+    return options.pairs(given, "write NAME=VALUE once for each key, such as sex=F.")
 
 
 @click.command()
@@ -14,7 +18,9 @@ from thiele.errors import ThieleError, display
 @click.option("--issue-age", required=True, type=float, metavar="X", help="A whole age.")
 @click.option("--years", type=int, metavar="N", help="Default: to the end of the table.")
 @click.option("--ultimate", is_flag=True, help="Leave out the select rates.")
-@click.option("--key", "keys", multiple=True, metavar="NAME=VALUE", help="Such as sex=F.")
+@click.option(
+    "--key", "keys", multiple=True, metavar="NAME=VALUE", callback=_keys, help="Such as sex=F."
+)
 @click.option(
     "--assumption",
     default="experience.mortality",
@@ -27,7 +33,7 @@ def table(
     issue_age: float,
     years: int | None,
     ultimate: bool,
-    keys: tuple[str, ...],
+    keys: dict[str, str],
     assumption: str,
     overrides: dict[str, Any],
 ) -> None:
@@ -44,10 +50,7 @@ def table(
     rates = load_table(
         parse_settings([f"TABLE={source}"])["TABLE"] if written else source, assumption, overrides
     )
-    for key in (key for key in keys if "=" not in key):
-        raise ThieleError(f"--key {key}: write NAME=VALUE, such as sex=F.")
-    own = {name: value.strip() for name, _, value in (key.partition("=") for key in keys)}
-    found = policy_rates(ultimate_only(rates) if ultimate else rates, issue_age, years, own)
+    found = policy_rates(ultimate_only(rates) if ultimate else rates, issue_age, years, keys)
     click.echo("policy_year,age,rate")
     for year, rate in enumerate(found):
         click.echo(f"{year + 1},{int(issue_age) + year},{display(rate)}")
