@@ -33,7 +33,7 @@ def test_the_inner_loop_is_vectorised(lifelib_folder, model, monkeypatch):
     monkeypatch.setattr(cache, "cache_folder", lambda: None)  # cached code cannot be inspected
     names = {}
     exec(kernel.source.text, names)
-    project = cache.compile_function(names["project"], kernel_module.PROJECT)
+    project = cache.compile_function(names["project"], kernel_module._PROJECT_TYPES)
     blocks = re.split(r"\n(?=[\w.]+:)", project.inspect_llvm(project.signatures[0]))
     # Only sums across policies may be reordered. With stores of state, they mark the inner loop.
     inner = [block for block in blocks if re.search(r"fadd reassoc [\w ]*<\d+ x double>", block)]

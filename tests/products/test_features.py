@@ -169,6 +169,66 @@ def test_reinsurance():
     assert "reinsurance_rate" in refusal(lambda: policy(given={"terms.retention": 5}).npv())
 
 
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"mortality_factor": 2, "age_rating": 1},
+        {"lives": "first_death", "second_age": 5, "second_mortality_addition": 0.05},
+        {"lives": "last_survivor", "second_age": 7, "term_years": None},
+        {"lives": "last_survivor", "second_age": 4, "duration_months": 12, "alive": "second"},
+    ],
+)
+@pytest.mark.parametrize("step", ["annual", "monthly"])
+def test_a_risk_premium_at_the_expected_rates_costs_nothing(columns, step):
+    given, columns = {"experience.mortality": LX}, columns | {"issue_age": 2}
+    treaty = given | {"terms.reinsurance_rate": LX, "terms.retention": 300}
+    reinsured = policy("term", step, treaty, **columns)
+    assert reinsured.total(reinsured.risk_premium) > 0
+    assert reinsured.npv() == pytest.approx(policy("term", step, given, **columns).npv())
+
+
+def test_a_risk_premium_for_illness_takes_no_mortality_loading():
+    given = {"experience.illness": 0.02, "terms.reinsurance_rate": 0.03}
+    lives = {"lives": "first_death", "second_age": 30, "mortality_factor": 2}
+    cover = policy("critical_illness", given=given, **lives)
+    assert cover.risk_premium(0) == pytest.approx(1000 * (1 - 0.97**2))
+
+
+@pytest.mark.parametrize("months", [0, 12])
+def test_terms_of_the_maturity_are_those_of_the_last_year(months):
+    given = {"terms.premium_guarantee": [0.5, 0.9]}
+    saver = policy("unit_linked", given=given, duration_months=months, fund=0)
+    assert saver.guaranteed_maturity_value() == pytest.approx(180)
+    given = {"terms.quota_share": [0.5, 0.2], "valuation.method": "gross_premium"}
+    endowment = policy("endowment", given=given, duration_months=months)
+    assert endowment.reserve(endowment.steps) == pytest.approx(800)
+
+
+@pytest.mark.parametrize(
+    ("key", "value", "lacking"),
+    [
+        ("experience.illness", 0.01, "terms.accelerated_illness"),
+        ("terms.reinsurance_commission", 0.1, "terms.quota_share"),
+        ("terms.surrender_basis", "sum_assured", "terms.surrender_factor"),
+    ],
+)
+def test_a_key_that_would_have_no_effect_is_refused(key, value, lacking):
+    assert lacking in refusal(lambda: policy(given={key: value}).npv())
+    table = {name: [cell] for name, cell in (POINT | {"policy_id": 1}).items()}
+    assert lacking in refusal(thiele.run, table, plain(), overrides={key: value})
+
+
+def test_illness_rates_can_be_ignored_on_purpose():
+    given = {"experience.illness": 0.01, "terms.accelerated_illness": False}
+    assert policy(given=given).npv() == policy().npv()
+
+
+def test_an_immediate_annuity_has_one_premium():
+    columns = {"annuity": 50, "sum_assured": 0, "step": "monthly"}
+    assert policy("annuity", premium_term_years=1, **columns).premium_income(0) == 100
+    assert "payment_frequency" in refusal(policy, "annuity", premium_frequency=12, **columns)
+
+
 def test_no_cost_of_insurance_on_an_account_above_the_face():
     rich = policy("universal_life", fund=120, premium=0, sum_assured=100)
     assert (rich.cost_of_insurance(0), rich.death_benefit(0)) == (0, 120)
@@ -241,6 +301,8 @@ def test_two_lives_in_force_are_a_mixture_of_who_is_alive(product):
         ("term", {"second_age": 30}, "on one life"),
         ("term", {"alive": "second", "duration_months": 12}, "would not be in force"),
         ("term", {"fund": 5}, "no fund"),
+        ("unit_linked", {"duration_months": 12}, "has no fund"),
+        ("universal_life", {"duration_months": 12, "fund": None}, "has no fund"),
         ("whole_life", {}, "has no term"),
         ("critical_illness", {"lives": "last_survivor", "second_age": 30}, "first event"),
         ("annuity", {"reversion": 0.5}, "no second_age"),

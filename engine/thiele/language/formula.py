@@ -91,6 +91,9 @@ class BoundFormula(Uncalled):
     def __call__(self, *arguments: Any, **keywords: Any) -> Any:
         return self.formula(self.product, *arguments, **keywords)
 
+    def __repr__(self) -> str:
+        return f"<formula {self.formula.name}: call it, as in {self.formula.call}>"
+
     def remedy(self) -> str:
         return f"self.{self.formula.name} is a formula. Write {self.formula.call}."
 

@@ -62,6 +62,10 @@ class Plumbing:
         """The policy's time t at which a Rebase started this projection; otherwise 0."""
         return self._scope.rebased_at  # type: ignore[no-any-return]
 
+    def is_chosen(self, name: str) -> bool:
+        """Whether the basis sets the Choice of this name, as opposed to leaving its default."""
+        return self._scope.key_of(getattr(type(self), name)) in self._scope.setup.choices
+
     def total(self, amount: Callable[[int], float]) -> float:
         """The sum of `amount(t)` over the policy's steps."""
         return self._scope.reduce("total", amount)

@@ -60,9 +60,9 @@ class Annuity(Conventional):
     outputs = {"annuity_payments": Flow("annuity_payments", weight="in_force")}
 
     def is_single_premium(self) -> bool:
-        """An annuity is bought with one premium, unless a premium term or frequency is given."""
+        """There is one premium, unless a deferred annuity has a premium term or frequency."""
         unstated = self.premium_term_years == math.inf and self.premium_frequency == EVERY_STEP
-        return unstated or super().is_single_premium()
+        return unstated or self.deferred_years == 0 or super().is_single_premium()
 
     def premium_years(self) -> float:
         """Regular premiums stop when payments start."""
@@ -103,6 +103,10 @@ class Annuity(Conventional):
     def death_rate(self, t: int) -> float:
         """Probability that deaths end the contract in step t."""
         return self.first_death_rate(t) if self.is_deferred(t) else self.last_death_rate(t)
+
+    def risk_rate(self, t: int) -> float:
+        """Only the annuitant's death during the deferment is a claim."""
+        return self.first_risk_rate(t)
 
     def lapse_rate(self, t: int) -> float:
         """An annuity can be given up only during the deferment."""
@@ -180,6 +184,11 @@ class Annuity(Conventional):
             raise InvalidPolicy(
                 f"premium_term_years is {self.premium_term_years}, past the deferment of "
                 f"{self.deferred_years} years. Shorten it, or leave it blank."
+            )
+        if self.deferred_years == 0 and 1 < self.premium_frequency < EVERY_STEP:
+            raise InvalidPolicy(
+                f"premium_frequency is {self.premium_frequency}, and an immediate annuity has one "
+                "premium. Leave it blank; how often the annuity is paid goes in payment_frequency."
             )
         if self.sum_assured > 0 and self.deferred_years == 0:
             raise InvalidPolicy(

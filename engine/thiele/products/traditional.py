@@ -2,9 +2,9 @@
 
 import math
 
-from thiele.errors import InvalidPolicy
+from thiele.errors import InvalidPolicy, ThieleError
 from thiele.language.formula import rule
-from thiele.language.inputs import Assumption, Choice, Column
+from thiele.language.inputs import Assumption, Choice, Column, Rates
 from thiele.language.outputs import Flow
 from thiele.products.parts.conventional import Conventional
 from thiele.products.parts.lives import SECOND
@@ -57,18 +57,26 @@ class TermAssurance(Conventional):
 
     def covers_illness(self) -> bool:
         """Whether a critical illness ends the contract."""
+        if self.illness.given and not self.is_chosen("accelerated_illness"):
+            raise ThieleError(
+                "The basis gives illness rates, and does not say whether an illness is a claim. "
+                "Set terms.accelerated_illness to true, or to false to ignore them."
+            )
         return bool(self.accelerated_illness)
 
     def yearly_illness(self, t: int) -> float:
         """Probability of a critical illness over the policy year, in either of two lives."""
         if not self.covers_illness():
             return 0.0
+        return self.on_either_life(self.illness, t)
+
+    def on_either_life(self, rates: Rates, t: int) -> float:
+        """Probability over the policy year that an event befalls either life, without loadings."""
         if not self.has_second_life():
-            return self.illness(t)
+            return rates(t)
         life = self.life(SECOND)
         age = life.issue_age + self.policy_year(t) - 1
-        second = self.illness(t, age=age, issue_age=life.issue_age, **life.keys)
-        return 1 - (1 - self.illness(t)) * (1 - second)
+        return 1 - (1 - rates(t)) * (1 - rates(t, age=age, issue_age=life.issue_age, **life.keys))
 
     @rule
     def illness_cover_fits_lives(self) -> None:
@@ -186,3 +194,7 @@ class CriticalIllness(TermAssurance):
     def claiming(self, t: int) -> float:
         """Share of policies on which the sum at risk is paid in step t."""
         return self.falling_ill(t)
+
+    def risk_rate(self, t: int) -> float:
+        """The reinsurer's price for 1 in step t. Mortality loadings have no bearing on illness."""
+        return self.per_step(self.on_either_life(self.reinsurance_rate, t), t)

@@ -102,7 +102,8 @@ class UnitLinked(FundPolicy):
 
     def guaranteed_maturity_value(self) -> float:
         """The greater of the policy's own guarantee and the share of all its premiums."""
-        of_premiums = self.premium_guarantee(0) * self.premiums_in_first(self.term_months())
+        share = self.premium_guarantee(self.steps - 1)
+        of_premiums = share * self.premiums_in_first(self.term_months())
         return float(max(self.maturity_guarantee, of_premiums))
 
     def maturity_benefit(self, t: int) -> float:

@@ -1,6 +1,6 @@
 """What contracts without a fund share: net premium reserves and a scale of surrender values."""
 
-from thiele.errors import InvalidPolicy
+from thiele.errors import InvalidPolicy, ThieleError
 from thiele.language.formula import rule
 from thiele.language.inputs import Assumption, Choice, Column
 from thiele.language.views import Restart
@@ -76,6 +76,14 @@ class Conventional(Insurance):
         if self.method == "net_premium":
             return (1 - self.quota_share(t)) * self.net_premium_reserve(t)
         return super().policy_value(t)
+
+    @rule
+    def surrender_basis_has_a_factor(self) -> None:
+        if self.is_chosen("surrender_basis") and not self.surrender_factor.given:
+            raise ThieleError(
+                "The basis sets terms.surrender_basis and no terms.surrender_factor. Give the "
+                "share of it that a surrender pays, such as 1."
+            )
 
     @rule
     def has_no_fund(self) -> None:

@@ -2,13 +2,16 @@
 
 import math
 
-from thiele.errors import FormulaError
-from thiele.language.inputs import Assumption, Choice
+from thiele.errors import FormulaError, InvalidPolicy
+from thiele.language.formula import rule
+from thiele.language.inputs import Assumption, Choice, Column
 from thiele.language.outputs import Balance, Flow
 from thiele.language.views import Rebase
 from thiele.products.parts.insurance import Insurance
 from thiele.products.parts.lives import FIRST
 from thiele.products.parts.reserves import reserving_method
+
+NOT_GIVEN = math.inf
 
 
 def charge(doc: str, *, share: bool = True) -> Assumption:
@@ -23,6 +26,13 @@ def lapses_when_empty(*, default: bool) -> Choice:
 
 class FundPolicy(Insurance):
     """No charge takes more than the fund holds, so the fund is never negative."""
+
+    fund = Column(
+        "Fund or account value at the start of the run; blank for new business without one",
+        minimum=0,
+        default=NOT_GIVEN,
+        blank=NOT_GIVEN,
+    )
 
     method = reserving_method(
         "none", "account_value", "gross_premium", "zeroised", default="account_value"
@@ -86,7 +96,7 @@ class FundPolicy(Insurance):
     def fund_value(self, t: int) -> float:
         """The fund at time t, before the premium."""
         if t == 0:
-            return float(self.fund)
+            return 0.0 if self.fund == NOT_GIVEN else float(self.fund)
         return self.closing_fund(t - 1)
 
     def cost_of_insurance(self, t: int) -> float:
@@ -157,3 +167,11 @@ class FundPolicy(Insurance):
         if self.method in ("gross_premium", "zeroised") and self.rebase and t < self.steps:
             return self.account_reserve(t) + self.rebased(t).opening_value()
         return super().reserve(t)
+
+    @rule
+    def in_force_has_a_fund(self) -> None:
+        if self.duration_months > 0 and self.fund == NOT_GIVEN:
+            raise InvalidPolicy(
+                f"duration_months is {self.duration_months}, and the policy has no fund. Give its "
+                "value at the start of the run in the column fund, even if that is 0."
+            )

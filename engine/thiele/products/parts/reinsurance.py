@@ -1,8 +1,11 @@
 """Optional reinsurance: a quota share, risk premium cover, or the second on top of the first."""
 
+from thiele.errors import ThieleError
+from thiele.language.formula import rule
 from thiele.language.inputs import Assumption
 from thiele.language.outputs import Flow
 from thiele.products.parts.benefits import Benefits
+from thiele.products.parts.lives import FIRST, SECOND
 
 
 class Reinsurance(Benefits):
@@ -52,11 +55,30 @@ class Reinsurance(Benefits):
             return 0.0
         return self.reinsured_share(t) * max(0.0, self.sum_after_quota_share(t) - self.retention(t))
 
+    def first_risk_rate(self, t: int) -> float:
+        """The reinsurer's rate for the first life in step t, with that life's loadings."""
+        yearly = self.yearly_rate(self.reinsurance_rate, t, FIRST, self.first_closing_age())
+        return self.per_step(yearly, t)
+
+    def second_risk_rate(self, t: int) -> float:
+        """The reinsurer's rate for the second life in step t, with that life's loadings."""
+        yearly = self.yearly_rate(self.reinsurance_rate, t, SECOND, self.second_closing_age())
+        return self.per_step(yearly, t)
+
+    def risk_rate(self, t: int) -> float:
+        """The chance of a claim in step t at the reinsurer's rates, which is its price for 1."""
+        if not self.has_second_life():
+            return self.first_risk_rate(t)
+        first, second = 1 - self.first_risk_rate(t), 1 - self.second_risk_rate(t)
+        if not self.outlasts_first_death():
+            return 1 - first * second
+        return self.ending(self.first_alive(t) * first, self.second_alive(t) * second, t)
+
     def risk_premium(self, t: int) -> float:
         """The risk premium paid at the start of step t."""
         if not self.has_risk_premium_treaty():
             return 0.0
-        return self.per_step(self.reinsurance_rate(t), t) * self.sum_reinsured(t)
+        return self.risk_rate(t) * self.sum_reinsured(t)
 
     def reinsurance_premiums(self, t: int) -> float:
         """Paid to reinsurers at the start of step t, less their commission."""
@@ -75,3 +97,11 @@ class Reinsurance(Benefits):
     def reinsurance_recoveries(self, t: int) -> float:
         """All that is expected from reinsurers in step t."""
         return self.recovered_in_advance(t) + self.recovered_claims(t)
+
+    @rule
+    def commission_has_a_treaty(self) -> None:
+        if self.reinsurance_commission.given and not self.quota_share.given:
+            raise ThieleError(
+                "The basis sets terms.reinsurance_commission, which is paid on a quota share, and "
+                "no terms.quota_share. Add that, or allow for the commission in reinsurance_rate."
+            )

@@ -92,7 +92,7 @@ class Reserves(Reinsurance):
 
     def value_at_maturity(self, t: int) -> float:
         """The insurer's own part of the maturity benefit, which is the reserve at the term."""
-        return (1 - self.quota_share(0)) * self.maturity_benefit(t)
+        return (1 - self.quota_share(t - 1)) * self.maturity_benefit(t)
 
     def reserve(self, t: int) -> float:
         """The reserve held at time t, on the valuation basis."""

@@ -75,8 +75,11 @@ class States(Lives):
 
     def last_death_rate(self, t: int) -> float:
         """Probability that step t leaves no life and no guarantee to keep the policy in force."""
-        later = self.running(self.first_survives(t), self.second_survives(t), t + 1)
-        return max(0.0, 1 - later * self.per_policy_in_force(t))
+        return self.ending(self.first_survives(t), self.second_survives(t), t)
+
+    def ending(self, first: float, second: float, t: int) -> float:
+        """Probability that deaths end the contract in step t, from each life's of outliving it."""
+        return max(0.0, 1 - self.running(first, second, t + 1) * self.per_policy_in_force(t))
 
     def value_of(self, formula: str, t: int) -> float:
         return float(getattr(self, formula)(t))
