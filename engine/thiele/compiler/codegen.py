@@ -19,13 +19,13 @@ _HEADER = """\
 from math import inf, nan
 
 from thiele.native.intrinsics import (
-    add_across, advance, arrays_are_distinct, as_flag, call_solver, ceil, exact_product, exp, fabs,
+    add_across, advance, as_flag, begin_kernel, call_solver, ceil, exact_product, exp, fabs,
     fetch, floor, is_set, log, pointer, power, rint, round_product, search, smaller, sqrt, where,
 )
 from thiele.native.powers import lane_exp, lane_log, lane_power
 """
 _SHARED = [
-    "    arrays_are_distinct()",
+    "    begin_kernel()",
     "    s, inputs, tables = pointer(scratch), pointer(input_rows), pointer(table_cells)",
     "    settings, size = pointer(setting_values), input_rows.shape[1]",
 ]

@@ -191,6 +191,7 @@ class Symbol:
         "a dict or a set cannot be searched for a value that varies by policy or by step. "
         "Use an `if`, `in (a, b)`, or a table in the basis."
     )
+    __xor__ = __rxor__ = _refuse("^ is not a power in Python. Write ** instead.")
     __call__ = _refuse("this is a value and cannot be called. Remove the brackets.")
 
 

@@ -105,7 +105,8 @@ class Tracer(Scope):
         except Exception as error:
             if isinstance(error, ThieleError) and type(error) is not FormulaError:
                 raise
-            cause = str(error) if isinstance(error, FormulaError) else repr(error)
+            is_clear = isinstance(error, FormulaError | NameError | AttributeError)
+            cause = str(error) if is_clear else f"{type(error).__name__}: {error}"
             line = author_line(error.__traceback__) or place
             raise PlacedError(f"{line}, in {quantity}: {cause}") from error
         finally:

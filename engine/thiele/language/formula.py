@@ -60,7 +60,8 @@ class Formula:
         arguments += (keywords.pop("t"),) if "t" in keywords else ()
         if len(arguments) != self.timed or keywords:
             raise FormulaError(
-                f"{self.name} is called with the wrong arguments. Write {self.call}."
+                f"{self.name} is called with the wrong arguments. Write {self.call}, or correct "
+                f"its definition at {self.place}."
             )
         return scope.read(self.name, *arguments)
 
@@ -78,6 +79,7 @@ class Uncalled(ABC):
 
     __add__ = __radd__ = __sub__ = __rsub__ = __mul__ = __rmul__ = __eq__ = __ne__ = _refuse
     __truediv__ = __rtruediv__ = __lt__ = __gt__ = __le__ = __ge__ = __bool__ = _refuse
+    __getitem__ = __pow__ = __rpow__ = __neg__ = _refuse
 
 
 class BoundFormula(Uncalled):

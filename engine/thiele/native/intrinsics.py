@@ -101,16 +101,19 @@ def pointer(context: Any, array: Any) -> Any:
 
 
 @intrinsic  # type: ignore[untyped-decorator]
-def arrays_are_distinct(context: Any) -> Any:
-    """Promise that the function's arrays do not overlap.
+def begin_kernel(context: Any) -> Any:
+    """Promise that the function's arrays do not overlap, and align its stack.
 
-    Otherwise LLVM tests for it ahead of each loop, and leaves scalar a loop that needs many tests.
+    Otherwise LLVM tests for overlap ahead of each loop, and leaves scalar a loop that needs many
+    tests; and the vectors that a long loop spills straddle cache lines, or at worst two pages.
     """
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         for argument in builder.function.args:
             if isinstance(argument.type, ir.PointerType):
                 argument.add_attribute("noalias")
+        builder.function.attributes.add("noinline")  # its caller would not align
+        builder.function.attributes.alignstack = 64
         return context.get_dummy_value()
 
     return types.none(), generate
