@@ -18,6 +18,7 @@ from thiele.reports.naming import quantity_named
 from thiele.reports.policy import Policy, find_policy
 from thiele.reports.recording import RecordingEvaluator, balance_formulas
 from thiele.reports.workings import Working
+from thiele.runner.diagnosis import evaluate_output
 from thiele.runner.job import Names, as_names
 from thiele.text import (
     PERCENTAGES,
@@ -133,10 +134,10 @@ class Explanation(Displayed):
         with self._naming_the_policy():
             evaluator.check_rules()
             for output in self._outputs.values():
-                evaluator.work_out(output, View())
+                evaluate_output(evaluator, output)
             for view, name in self._chosen:
                 timed = evaluator.formulas[name].timed
-                evaluator.work_out(Flow(name) if timed else Measure(name), view)
+                evaluate_output(evaluator.enter(view), Flow(name) if timed else Measure(name))
             write_workbook(self._policy, evaluator, self._chosen, Path(path).expanduser())
 
     @cached_property

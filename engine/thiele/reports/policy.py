@@ -51,8 +51,7 @@ def blank_is_a_code(column: Column) -> bool:
 def find_policy(points: Points, basis: Basis, policy_id: object) -> Policy:
     job, wanted = Job(points, basis), as_text(policy_id)
     job.source.reports_flaws = True  # those of other rows do not matter here
-    known = {name for line in job.lines.values() for name in line.setup.columns}
-    job.source.refuse_near_misses(known | {"policy_id"})
+    job.refuse_near_misses()
     found: list[Chunk] = []
     examples: list[str] = []
     count = 0

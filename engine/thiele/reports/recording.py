@@ -8,10 +8,10 @@ from typing import Any
 from thiele.errors import InvalidPolicy, display
 from thiele.language.evaluator import Cell, Evaluator
 from thiele.language.inputs import Assumption, Choice
-from thiele.language.outputs import Balance, Flow, Measure, Output
+from thiele.language.outputs import Balance, Measure, Output
 from thiele.language.product import outputs_of
 from thiele.language.scope import Setup
-from thiele.language.views import Quantity, View
+from thiele.language.views import Quantity
 from thiele.reports.yields import find_yield
 from thiele.tables.table import Key, describe_keys
 
@@ -81,18 +81,6 @@ class RecordingEvaluator(Evaluator):
 
     def internal_rate(self, flow: Callable[[int], float], opening: float) -> tuple[float, int]:
         return find_yield([opening, *map(flow, range(self.read("steps")))])
-
-    def work_out(self, output: Output, view: View) -> None:
-        """All the values that a run would need for it."""
-        read = self.enter(view).read
-        if isinstance(output, Measure):
-            read(output.formula)
-            return
-        if isinstance(output, Flow) and output.opening:
-            read(output.opening)
-        for t in range(read("steps") + isinstance(output, Balance)):
-            for name in filter(None, (output.weight, output.formula)):
-                read(name, t)
 
     def measures(self) -> dict[str, Any]:
         """The policy's row of policies.parquet."""
