@@ -231,3 +231,11 @@ def test_the_distribution_is_that_of_the_scenarios(tmp_path, count, volatility):
     assert sum(page.series("NPV by age").values()) == pytest.approx(
         closed_form_npv(points).sum(), abs=0.2
     )
+
+
+def test_a_simulation_by_group_has_each_groups_statistics(tmp_path):
+    result = thiele.simulate(portfolio(20), BASIS, 50, out=tmp_path, vary="mortality", by="region")
+    header, *rows = Page.of(tmp_path).tables["Each group"]
+    means = result.group_scenarios.group_by("region").agg(pl.mean("npv"))
+    shown = {row[0]: row[header.index("Mean NPV")] for row in rows}
+    assert shown == {region: f"{mean:,.2f}" for region, mean in means.iter_rows()}

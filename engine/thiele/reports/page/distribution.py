@@ -29,7 +29,7 @@ from thiele.simulation.summary import statistics_grid
 from thiele.tables.table import Floats
 from thiele.text import Heading, Paragraph
 
-_MOST_BINS = 60
+_MOST_BINS, _MOST_GROUPS = 60, 25
 _BANDS = (("q01", "q99", "#d6e8f3"), ("q05", "q95", "#a6cde5"), ("q25", "q75", "#66aad1"))
 
 
@@ -57,6 +57,8 @@ def distribution_section(result: Simulation, steps_per_year: int) -> Section:
             "beyond, and the CTE is their mean."
         ),
     ]
+    if groups := result._details(_MOST_GROUPS, "{}.parquet"):
+        parts += [Heading("Each group"), *groups]
     return Section("Distribution", parts)
 
 
