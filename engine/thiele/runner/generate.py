@@ -43,14 +43,14 @@ def generate(
 ) -> "pl.DataFrame | None":
     """Draw model points, as a polars frame or into the Parquet, CSV or Arrow file `out`.
 
-    The same basis, rows and seed give the same portfolio.
+    The same basis, rows and seed give the same portfolio. A file that is there is replaced.
     """
     if rows < 1 or seed < 0:
         raise ThieleError(f"rows is {rows} and seed is {seed}. Give rows from 1 and a seed from 0.")
     parts = _valid_points(load_basis(basis, overrides), rows, np.random.default_rng(seed))
     if out is None:
         return to_polars(pa.concat_tables(parts))
-    path = Path(out)
+    path = Path(out).expanduser()
     if path.suffix.lower() not in _WRITERS:
         raise ThieleError(f"{path}: give a name that ends in {', '.join(_WRITERS)}.")
     first = next(parts)
