@@ -27,7 +27,7 @@ def untidy(points: pl.DataFrame, path: Path) -> None:
 
 
 def ragged(points: pl.DataFrame, path: Path) -> None:
-    """Rows of two widths, which take the slowest way through the reader."""
+    """Rows of two widths."""
     lines = points.write_csv().splitlines()
     path.write_text("".join(line + "," * (n % 2) + "\n" for n, line in enumerate(lines)))
 

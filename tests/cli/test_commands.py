@@ -14,9 +14,11 @@ from support import ROOT, TERM_BASIS, TERM_POINTS, command
 
 def test_generate_check_and_run(tmp_path):
     files = [tmp_path / name for name in ("a.parquet", "b.csv")]
+    files[1].write_text("an earlier file")
     for file in files:
         made = command("generate", "--basis", TERM_BASIS, "--rows", 300, "--seed", 4, "--out", file)
         assert made.returncode == 0, made.stderr
+        assert ("in place of" in made.stdout) == (file == files[1])
     assert pl.read_parquet(files[0]).rows() == pl.read_csv(files[1]).rows()
     assert "300 model points" in command("check", files[1], "--basis", TERM_BASIS).stdout
     done = command("run", files[1], "--basis", TERM_BASIS, "--out", tmp_path, "--by", "sex")

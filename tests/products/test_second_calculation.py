@@ -241,9 +241,6 @@ def test_the_profit_test_agrees_with_a_second_calculation(point, basis):
     assert_agrees(point, basis)
 
 
-@pytest.mark.xfail(
-    strict=True, raises=AssertionError, reason="capital is held on the mean reserve over the states"
-)
 def test_a_negative_reserve_in_one_state_does_not_lower_the_capital_of_another():
     point, basis = CASES["term-annual-gross_premium-last survivor"]
     assert_agrees(point, basis | {"valuation": basis["valuation"] | {"allow_negative": True}})

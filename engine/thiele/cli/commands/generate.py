@@ -14,7 +14,12 @@ from thiele.cli import options
 @options.overrides
 @click.option("--rows", required=True, type=click.IntRange(min=1), metavar="N", help="How many.")
 @options.seed
-@click.option("--out", required=True, metavar="FILE", help="A .parquet, .csv or .arrow file to replace or make.")
+@click.option(
+    "--out",
+    required=True,
+    metavar="FILE",
+    help="A .parquet, .csv or .arrow file to replace or make.",
+)
 def generate(**arguments: Any) -> None:
     """Write random model points that run on a basis."""
     out = arguments["out"]

@@ -72,13 +72,23 @@ class Insurance(Reserves):
         shares = self.capital_of_reserve, self.capital_of_fund, self.capital_of_sum_at_risk
         return any(share.given for share in shares)
 
+    def negative_value(self, t: int) -> float:
+        """How far the policy value held is below zero."""
+        return max(0.0, -self.value_held(t))
+
+    def positive_reserve(self, t: int) -> float:
+        """The reserve that needs capital. A negative one in one state does not offset another's."""
+        if self.method in ("none", "account_value") or not self.has_states():
+            return max(0.0, self.reserve(t))
+        return max(0.0, self.reserve(t) + self.valued_at_start("negative_value", t))
+
     def required_capital(self, t: int) -> float:
         """Shareholders' capital held at time t, on top of the reserve."""
         if not self.holds_capital() or t == self.steps:
             return 0.0
         retained = self.sum_after_quota_share(t) - self.sum_reinsured(t)
         return (
-            self.capital_of_reserve(t) * max(0.0, self.reserve(t))
+            self.capital_of_reserve(t) * self.positive_reserve(t)
             + self.capital_of_fund(t) * self.fund_value(t)
             + self.capital_of_sum_at_risk(t) * retained
         )
