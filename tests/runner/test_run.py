@@ -112,6 +112,12 @@ def test_paths_hold_each_policy_at_each_time():
     np.testing.assert_allclose(paths["in_force"], 0.99 ** paths["t"].to_numpy())
 
 
+def test_the_path_of_a_flow_has_no_step_after_the_last():
+    point = portfolio(1).with_columns(term_years=3, duration_months=0, premium=500.0)
+    paths = thiele.run(point, BASIS, paths="premium_income").paths
+    assert paths["premium_income"].to_list() == [500, 500, 500, None]
+
+
 class Counting(SimpleTerm):
     def doubled(self, t):
         return 2.0 * t

@@ -81,7 +81,8 @@ class _Encoder:
                 return ["cell", self.outline(pa.table({"cell": [value]}))]
         if type(value) not in _CLASSES.values():
             raise TypeError(f"{type(value).__name__} is not storable.")
-        return ["object", type(value).__name__, self.outline(vars(value))]
+        attributes = {name: self.outline(each) for name, each in vars(value).items()}
+        return ["object", type(value).__name__, attributes]
 
     def _place(self, data: bytes | pa.Buffer) -> tuple[int, int]:
         start, padding = self._size, bytes(-len(data) % _ALIGNMENT)
@@ -106,9 +107,9 @@ def _built(outline: Any, data: memoryview) -> Any:
             return pa.ipc.read_schema(pa.py_buffer(data[start:end]))
         case ["cell", table]:
             return _built(table, data)["cell"][0].as_py()
-        case ["object", name, attributes]:
+        case ["object", name, dict(attributes)]:
             instance: object = object.__new__(_CLASSES[name])
-            vars(instance).update(_built(attributes, data))
+            vars(instance).update({key: _built(each, data) for key, each in attributes.items()})
             return instance
         case list():
             raise Damaged

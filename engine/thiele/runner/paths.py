@@ -9,7 +9,8 @@ import pyarrow as pa
 
 from thiele.compiler.kernel import Projection
 from thiele.errors import ThieleError, suggest
-from thiele.language.product import formulas_of
+from thiele.language.outputs import Balance, Flow
+from thiele.language.product import Product, formulas_of, outputs_of
 from thiele.modelpoints.faults import Fault, Rows
 from thiele.modelpoints.source import Chunk
 from thiele.reading.cells import to_arrow
@@ -78,19 +79,27 @@ def _project(job: Job, names: Sequence[str], chunk: Chunk) -> _Paths:
         own = lengths[batch.rows]
         is_alone = isinstance(batch.rows, slice)
         places = batch.rows if is_alone else starts[batch.rows].repeat(own) + _times(own)
+        flows = _flows(batch.line.setup.product)
         # The kernel gives a path's value at the policy's last time as a measure.
         for number, name in enumerate(batch.line.program.paths):
             path = projection.paths[number]
-            path[own.cumsum() - 1] = projection.measures[number]
+            path[own.cumsum() - 1] = np.nan if name in flows else projection.measures[number]
             values[names.index(name), places] = path
     return _Paths(faults, chunk.table.select(["policy_id"]), lengths, values)
+
+
+def _flows(product: type[Product]) -> set[str]:
+    """The formulas that are known to belong to a step, and none starts at a policy's last time."""
+    outputs = outputs_of(product).values()
+    held = {each.formula for each in outputs if isinstance(each, Balance)}
+    return {each.formula for each in outputs if isinstance(each, Flow)} - held
 
 
 def _long_table(names: Sequence[str], paths: _Paths) -> pa.Table:
     ids, rows = paths.ids["policy_id"], np.arange(len(paths.ids)).repeat(paths.lengths)
     ids = ids.cast(pa.string()) if ids.type == pa.string_view() else ids
     columns = {"policy_id": ids.take(to_arrow(rows)), "t": to_arrow(_times(paths.lengths))}
-    # A flow has no value at a policy's last time, where a table may well have ended.
+    # Other formulas too may have no value at the last time, where a table may well have ended.
     for name, values in zip(names, paths.values, strict=True):
         columns[name] = to_arrow(values, ~np.isfinite(values))
     return pa.table(columns)

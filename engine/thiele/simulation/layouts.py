@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from thiele.errors import ThieleError, display, listing
-from thiele.reading.cells import as_text, read_distinct, read_numbers, text_array
+from thiele.reading.cells import as_text, quoted, read_distinct, read_numbers, text_array
 from thiele.reading.names import normal_name
 from thiele.reading.options import ReadOptions
 from thiele.reading.sheets import Sheet, open_sheet, read_grid
@@ -159,9 +159,8 @@ def _is_columnar(path: Path) -> bool:
 def _numbers(sheet: Sheet, first: int, name: str, cells: pa.ChunkedArray) -> Floats:
     values = read_numbers(cells).values.astype(np.float64)
     for row in np.flatnonzero(~np.isfinite(values))[:1].tolist():
-        text = as_text(cells[row].as_py())
         raise ThieleError(
-            f"{sheet.place(first + row)}: {name} is {repr(text) if text else 'blank'}. "
+            f"{sheet.place(first + row)}: {name} is {quoted(cells[row])}. "
             "Write a number, such as 0.05."
         )
     return values
