@@ -75,7 +75,7 @@ class PointSource:
         return range(end) or None
 
     def chunks(self, names: Sequence[str], rows: range | None = None) -> Iterator[Chunk]:
-        """`rows` are some whole chunks of `rows_to_share`."""
+        """`rows` are a stretch of `rows_to_share`; chunks are cut from its start."""
         waiting: list[pa.Table] = []
         flaws: dict[int, Flaw] = {}
         first, held = rows.start if rows else 0, 0
