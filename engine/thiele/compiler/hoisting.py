@@ -92,12 +92,22 @@ def regroup(model: Model) -> None:
         if node in exact and node.op == "mul" and not node.whole:
             return graph.make("exact_mul", *args)
         if node not in exact and node.op in LIBRARY and node.lane:
-            return graph.make(LIBRARY[node.op], *args)
+            return _small_power(graph, node.op, *args) or graph.make(LIBRARY[node.op], *args)
         node, is_exact = graph.remake(node, args), node in exact
         rule = _RULES.get(node.op) if is_inner(node) and not is_exact else None
         return (rule and rule(graph, node)) or node
 
     model.rewrite(change)
+
+
+def _small_power(graph: Graph, op: str, base: Node, exponent: Node | None = None) -> Node | None:
+    """A fixed whole power, such as the twelfth, by squaring."""
+    if not (op == "pow" and exponent and exponent.op == "const" and exponent.value in range(3, 17)):
+        return None
+    power = base
+    for bit in f"{int(exponent.value):b}"[1:]:
+        power = graph.make("mul", graph.make("mul", power, power), base if bit == "1" else 1)
+    return graph.make("finite", power, graph.make("taint", graph.fail("pow"), base))
 
 
 def _regroup_product(graph: Graph, node: Node) -> Node | None:

@@ -54,14 +54,15 @@ def _arrange(keys: Any) -> Any:
 
 
 def _reorder(rows: Any, order: Any, back: bool, result: Any) -> None:
+    source = order
+    if back:  # scattered reads are quicker than scattered writes
+        source = np.empty_like(order)
+        for i in range(len(order)):
+            source[order[i]] = i
     for row in range(len(rows)):
         given, wanted = rows[row], result[row]
-        if back:
-            for i in range(len(order)):
-                wanted[order[i]] = given[i]
-        else:
-            for i in range(len(order)):
-                wanted[i] = given[order[i]]
+        for i in range(len(source)):
+            wanted[i] = given[source[i]]
 
 
 @cache
