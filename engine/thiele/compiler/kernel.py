@@ -17,7 +17,7 @@ from thiele.limits import MAX_CASHFLOW_CELLS, MAX_PROJECTION_YEARS
 from thiele.native import blocks
 from thiele.native.blocks import Ints, arrange, reorder
 from thiele.native.cache import compile_function, load_module
-from thiele.native.memory import new_array, work_array
+from thiele.native.memory import borrowed, new_array
 from thiele.native.yields import solver
 from thiele.tables.table import Floats
 
@@ -83,10 +83,11 @@ class Kernel:
 
     def spans(self, arguments: Arguments, inputs: Floats) -> tuple[Ints, Floats | None]:
         """Sort keys (steps, cohort, and a row for the group), and any faults found on the way."""
-        size = inputs.shape[1]
-        spans = work_array("spans", 3, size)
-        scratch = work_array("scratch", self.source.scratch_size)
-        self.functions[0](inputs, arguments.settings, arguments.tables, scratch, spans)
+        with borrowed((3, inputs.shape[1]), (self.source.scratch_size,)) as (spans, scratch):
+            self.functions[0](inputs, arguments.settings, arguments.tables, scratch, spans)
+            return self._sort_keys(spans)
+
+    def _sort_keys(self, spans: Floats) -> tuple[Ints, Floats | None]:
         steps, first, phase = spans
         faults = None
         low, high = spans.min(axis=1), spans.max(axis=1)
@@ -101,7 +102,7 @@ class Kernel:
             if not valid.all():
                 faults = np.where(valid, 0.0, np.where(np.isnan(steps), steps, np.nan))
                 spans[:, ~valid] = 0
-        keys = np.zeros((3, size), np.int32)
+        keys = np.zeros(spans.shape, np.int32)
         first *= 12
         first += phase
         keys[:2] = spans[:2]
@@ -120,17 +121,15 @@ class Kernel:
         measures, totals = new_array(measure_count, len(steps)), np.zeros(shape)
         rows = np.cumsum(steps + 1, dtype=np.int64) if path_count else np.zeros(1, np.int64)
         paths = np.zeros((path_count, rows[-1]))
-        history = work_array("history", self.source.history_size)
         order, starts = arrange(keys)
-        inputs = reorder(inputs, order, work_array("inputs", *inputs.shape))
-        results = work_array("measures", *measures.shape)
-        scratch = work_array("scratch", self.source.scratch_size)
-        self.functions[1](
-            inputs, arguments.settings, arguments.tables, scratch,
-            keys, order, starts, history, solver().address if self.source.needs_solver else 0,
-            results, totals, origin, paths, rows - steps - 1 if path_count else rows,
-        )  # fmt: skip
-        reorder(results, order, measures, back=True)
+        work = (self.source.scratch_size,), (self.source.history_size,)
+        with borrowed(inputs.shape, measures.shape, *work) as (given, results, scratch, history):
+            self.functions[1](
+                reorder(inputs, order, given), arguments.settings, arguments.tables, scratch,
+                keys, order, starts, history, solver().address if self.source.needs_solver else 0,
+                results, totals, origin, paths, rows - steps - 1 if path_count else rows,
+            )  # fmt: skip
+            reorder(results, order, measures, back=True)
         return Projection(faults, steps, first_step, measures, totals[:, -origin:], paths)
 
 

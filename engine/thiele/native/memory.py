@@ -1,29 +1,46 @@
 """Arrays for kernels. The first touch of fresh memory costs as much as a short projection."""
 
 import math
-import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import accumulate
 
 import numpy as np
 from numpy.typing import NDArray
 
 # In numbers. numpy asks the system for huge pages from twice that size.
 _CACHE_LINE, _HUGE_PAGE = 8, 2**18
-_of_thread = threading.local()
+_LARGEST_SPARE = 2**23
+_spares: list[NDArray[np.float64]] = []  # as many as have been in use at once
 
 
 def new_array(*shape: int) -> NDArray[np.float64]:
     """Empty, and aligned: to a cache line for vector loads, or if it is large to a huge page."""
     size = math.prod(shape)
     unit = _HUGE_PAGE if size >= _HUGE_PAGE else _CACHE_LINE
-    block = np.empty((-(-size // unit) + 1) * unit)
+    block = np.empty(_rounded_up(size, unit) + unit)
     start = -block.ctypes.data // 8 % unit
     return block[start : start + size].reshape(shape)
 
 
-def work_array(purpose: str, *shape: int) -> NDArray[np.float64]:
-    """Memory that this thread will be given again when it next asks with the same purpose."""
-    size, held = math.prod(shape), vars(_of_thread)
-    if purpose not in held or len(held[purpose]) < size:
-        held[purpose] = new_array(size)
-    array: NDArray[np.float64] = held[purpose]
-    return array[:size].reshape(shape)
+@contextmanager
+def borrowed(*shapes: tuple[int, ...]) -> Iterator[list[NDArray[np.float64]]]:
+    """Arrays for the length of a `with` block. Their memory then waits for the next one."""
+    sizes = [math.prod(shape) for shape in shapes]
+    *starts, end = accumulate((_rounded_up(size, _CACHE_LINE) for size in sizes), initial=0)
+    try:
+        block = _spares.pop()
+    except IndexError:
+        block = np.empty(0)
+    if len(block) < end:
+        block = new_array(end)
+    yield [
+        block[start : start + size].reshape(shape)
+        for start, size, shape in zip(starts, sizes, shapes, strict=True)
+    ]
+    if len(block) <= _LARGEST_SPARE:
+        _spares.append(block)
+
+
+def _rounded_up(size: int, unit: int) -> int:
+    return -(-size // unit) * unit
