@@ -77,6 +77,11 @@ class Binder:
             case "search":
                 keys, positions = self._part_at(args[0]).reshape(2, -1)
                 return positions[keys == args[2]].sum()
+            case "finite" if np.ndim(args[0]):  # scenarios make large tables, of which little fails
+                cells, failed = args[0].copy(), np.flatnonzero(~np.isfinite(args[0]))
+                operands = (arg[failed] if np.ndim(arg) else arg for arg in args)
+                cells[failed] = in_numpy(node.op)(*operands)
+                return cells
         return in_numpy(node.op)(*args)
 
     def _setting(self, what: str, name: str, which: Any = None) -> float:

@@ -61,7 +61,7 @@ def expose_errors(model: Model) -> None:
         if node.op in ("div", "mod") and not (args[1].op == "const" and args[1].value):
             return make("select", make("eq", args[1], 0), graph.fail("division by zero"), result)
         if node.op in (*LIBRARY, *LIBRARY.values(), "sqrt"):
-            return make("finite", result, make("taint", graph.fail(node.op), args[0]))
+            return graph.checked(result, args[0], node.op)
         return result
 
     model.rewrite(guard)

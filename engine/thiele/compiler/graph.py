@@ -133,6 +133,11 @@ class Graph:
         """A NaN that stands for an error, should a result come to depend on it."""
         return self.node("fail", value=reason)
 
+    def checked(self, result: Node, operand: Node, op: str) -> Node:
+        """A function's result, which fails unless it is finite. An operand's own fault prevails."""
+        fault = self.fail(op)
+        return self.make("finite", result, operand if operand.fallible else fault, fault)
+
     def make(self, op: str, *operands: Node | float) -> Node:
         """An arithmetic node, or something simpler with the same value."""
         args = [arg if isinstance(arg, Node) else self.const(arg) for arg in operands]

@@ -107,7 +107,7 @@ def _small_power(graph: Graph, op: str, base: Node, exponent: Node | None = None
     power = base
     for bit in f"{int(exponent.value):b}"[1:]:
         power = graph.make("mul", graph.make("mul", power, power), base if bit == "1" else 1)
-    return graph.make("finite", power, graph.make("taint", graph.fail("pow"), base))
+    return graph.checked(power, base, op)
 
 
 def _regroup_product(graph: Graph, node: Node) -> Node | None:

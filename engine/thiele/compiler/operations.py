@@ -39,7 +39,8 @@ SOURCE = {
     "select": "where({0}, {1}, {2})",
     "exact_mul": "exact_product({0}, {1})",  # never fused with an addition
     "taint": "where({1} != {1}, {1}, {0})",  # the first, unless the second is NaN
-    "finite": "where(fabs({0}) < inf, {0}, {1})",  # the first, if it is finite
+    # The first if it is finite; else the second if that is NaN; else the third.
+    "finite": "where(fabs({0}) < inf, {0}, where({1} != {1}, {1}, {2}))",
     "clamp": "where({0} > 0.0, where({0} < {1}, {0}, {1}), 0.0)",  # NaN goes to 0
 }
 COMPARISONS = frozenset({"lt", "le", "eq"})
