@@ -13,7 +13,7 @@ from pathlib import Path
 
 import thiele
 from thiele.products.catalogue import BUILT_IN
-from timing import measure_command
+from timing import best_times, measure_command
 
 ROOT = Path(__file__).parents[1]
 
@@ -34,9 +34,24 @@ def measure(product: str, rows: int) -> None:
     print(f"{product:17}{speed:>8,.0f}{cold_seconds(product):>9.1f}", flush=True)
 
 
+def measure_rebasing(rows: int) -> None:
+    path = ROOT / "assumptions/unit_linked.toml"
+    points = thiele.generate(path, rows, seed=1)
+    seconds = best_times(
+        {
+            "plain": lambda: thiele.run(points, path),
+            "rebased": lambda: thiele.run(points, path, overrides={"valuation.rebase": True}),
+        },
+        repeats=2,
+    )
+    print(f"unit_linked, rebased: {seconds['rebased'] / seconds['plain']:.0f} plain runs")
+
+
 if __name__ == "__main__":
     size = int(sys.argv[1]) if len(sys.argv) > 1 else 1_000_000
     print(f"Million policy-months a second, for {size:,} policies")
     print(f"{'':17}{'speed':>8}{'cold, s':>9}")
     for name in sys.argv[2:] or BUILT_IN:
         measure(name, size)
+    if not sys.argv[2:]:
+        measure_rebasing(size // 8)
