@@ -13,6 +13,8 @@ from numba import types
 from numba.core.typing.templates import AbstractTemplate, infer_global, signature
 from numba.extending import lower_builtin, models, register_jitable, register_model
 
+from thiele.native.intrinsics import POINTER
+
 WIDTH = 8
 _REALS, _FLAGS = ir.VectorType(ir.DoubleType(), WIDTH), ir.VectorType(ir.IntType(1), WIDTH)
 
@@ -39,7 +41,6 @@ class _VectorModel(models.PrimitiveModel):  # type: ignore[misc]
 
 
 PACK, MASK = _VectorType("pack", _REALS), _VectorType("mask", _FLAGS)
-_POINTER = types.CPointer(types.float64)
 
 
 def _spread(builder: Any, number: Any) -> Any:
@@ -136,14 +137,14 @@ _define(operator.or_, MASK, (MASK, MASK), lambda builder, a, b: builder.or_(a, b
 
 size, root, floor = _llvm("fabs"), _llvm("sqrt"), _llvm("floor")
 lesser, greater = _extreme("<"), _extreme(">")
-aligned = _define(None, _POINTER, (_POINTER,), _aligned)
+aligned = _define(None, POINTER, (POINTER,), _aligned)
 spread = _define(None, PACK, (PACK,), lambda builder, pack: pack)
 choose = _define(None, PACK, (MASK, PACK, PACK), lambda builder, *parts: builder.select(*parts))
 any_of = _define(None, types.boolean, (MASK,), _any)
-store = _define(None, types.none, (_POINTER, types.int64, PACK), _store)
+store = _define(None, types.none, (POINTER, types.int64, PACK), _store)
 load = _define(
     None,
     PACK,
-    (_POINTER, types.int64),
+    (POINTER, types.int64),
     lambda builder, start, index: builder.load(_address(builder, start, index), align=8),
 )

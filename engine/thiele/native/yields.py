@@ -16,7 +16,10 @@ from thiele.native.roots import STREAMS, solve_pack
 
 
 def _solve_block(flows: Any, steps: Any, width: int, rates: Any, statuses: Any) -> int:
-    """`flows[t * LANES + j]` falls at time t in stream j. The longest stream comes first."""
+    """`flows[t * LANES + j]` falls at time t in stream j. The longest stream comes first.
+
+    Cells of `flows` past the end of a stream may be overwritten.
+    """
     work = np.empty(STREAMS + WIDTH * (int(steps[0]) + 2))
     w = aligned(pointer(work))
     for j in range(0, width, WIDTH):
