@@ -4,7 +4,7 @@ import pytest
 
 import thiele
 from simple_term import BASIS
-from support import refusal
+from support import ROOT, refusal
 from thiele.runner import job
 
 
@@ -42,3 +42,12 @@ def test_rounded_draws_stay_within_their_range():
 )
 def test_a_fault_in_a_recipe_is_named(recipes, named):
     assert named in refusal(generated, **recipes)
+
+
+@pytest.mark.parametrize("suffix", ["csv", "parquet"])
+def test_a_renamed_column_whose_default_cannot_be_typed_is_left_blank(tmp_path, suffix):
+    basis, file = ROOT / "assumptions/unit_linked.toml", tmp_path / f"points.{suffix}"
+    renames = {"columns.fund": "Units", "columns.premium_term_years": "Paying"}
+    thiele.generate(basis, 20, out=file, overrides=renames)
+    found = thiele.run(file, basis, overrides=renames).summary["npv"]
+    assert found == pytest.approx(thiele.run(thiele.generate(basis, 20), basis).summary["npv"])

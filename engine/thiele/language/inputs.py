@@ -47,6 +47,16 @@ class Column(Declaration):
         return self if product is None else product._scope.column(self.name)
 
 
+def blank_is_a_code(column: Column) -> bool:
+    """Whether a blank cell stands for something that nobody could type there, such as age -1."""
+    blank = column.blank
+    if isinstance(blank, str):
+        return bool(column.choices) and blank not in column.choices
+    if blank is None:
+        return False
+    return math.isinf(blank) or not column.minimum <= blank <= column.maximum
+
+
 @dataclass(eq=False)
 class BasisKey(Declaration):
     """Something that the basis sets, in one of its sections ("" is the top of the file)."""

@@ -1,6 +1,5 @@
 """One model point, found by its id and checked as a run would check it."""
 
-import math
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
@@ -11,7 +10,7 @@ import pyarrow.compute as pc
 
 from thiele.basis.load import Basis
 from thiele.errors import InvalidPolicy, ThieleError, listing
-from thiele.language.inputs import Column
+from thiele.language.inputs import blank_is_a_code
 from thiele.language.scope import Setup
 from thiele.modelpoints.faults import FaultReport, Rows, reading_faults
 from thiele.modelpoints.source import Chunk, Points
@@ -36,16 +35,6 @@ class Policy:
         column = self.setup.columns.get(name)
         is_code = column is not None and value == column.blank and blank_is_a_code(column)
         return "blank" if is_code or value == "" else exact(value)
-
-
-def blank_is_a_code(column: Column) -> bool:
-    """Whether a blank cell stands for something that nobody could type there, such as age -1."""
-    blank = column.blank
-    if isinstance(blank, str):
-        return bool(column.choices) and blank not in column.choices
-    if blank is None:
-        return False
-    return math.isinf(blank) or not column.minimum <= blank <= column.maximum
 
 
 def find_policy(points: Points, basis: Basis, policy_id: object) -> Policy:

@@ -14,6 +14,7 @@ from pyarrow import csv, parquet
 
 from thiele.basis.load import Basis, BasisLike, load_basis
 from thiele.errors import ThieleError
+from thiele.language.inputs import blank_is_a_code
 from thiele.modelpoints.faults import faulty_rows
 from thiele.modelpoints.sampling import Sampler
 from thiele.modelpoints.source import CHUNK_ROWS, PointSource
@@ -123,6 +124,9 @@ def _draw(samplers: Mapping[str, Sampler], random: np.random.Generator, size: in
 def _in_users_names(table: pa.Table, basis: Basis) -> pa.Table:
     renames = basis.settings.columns
     for name in [name for name in renames if name not in table.column_names]:
-        defaults = [s.columns[name].default for s in basis.setups.values() if name in s.columns]
-        table = table.append_column(name, pa.repeat(next(iter(defaults), None), len(table)))
+        column = next((s.columns[name] for s in basis.setups.values() if name in s.columns), None)
+        cell = column.default if column else None
+        if column and cell == column.blank and blank_is_a_code(column):
+            cell = None
+        table = table.append_column(name, pa.repeat(cell, len(table)))
     return table.rename_columns([renames.get(name, name) for name in table.column_names])

@@ -4,9 +4,9 @@ import math
 from dataclasses import dataclass
 
 from thiele.basis.load import basis_keys
-from thiele.language.inputs import Assumption, Column
+from thiele.language.inputs import Assumption, Column, blank_is_a_code
 from thiele.language.scope import START_MONTH, is_text
-from thiele.reports.policy import Policy, blank_is_a_code
+from thiele.reports.policy import Policy
 from thiele.reports.recording import RecordingEvaluator
 from thiele.reports.workbook.cells import HEADER, INDENTED, QUIET, TITLE, Sheet, input_style
 from thiele.reports.workbook.syntax import (
