@@ -8,6 +8,7 @@ MAX_BASIS_BYTES = 16 << 20
 MAX_BASIS_NESTING = 40
 MAX_CASHFLOW_CELLS = 20_000_000  # groups x steps x columns
 MAX_FORMULA_BRANCHES = 512
+MAX_RECURSION_DEPTH = 10_000  # values of one formula, each waiting for the next
 MAX_COLUMNS = 16_384  # as many as Excel has
 MAX_LINE_BYTES = 1 << 20
 MAX_WORKSHEET_CELLS = 100_000_000

@@ -1,16 +1,21 @@
 """One policy in plain memoised Python: for debuggers, for error messages, and as the oracle."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from thiele.errors import FormulaError, InvalidPolicy, display
-from thiele.language.formula import author_line
+from thiele.language.calls import SCALARS, name_arguments, recurring_methods
+from thiele.language.formula import Formula, author_line
 from thiele.language.scope import SPAN, Scope, Setup
-from thiele.language.views import Quantity, Rebase
+from thiele.language.views import Given, Open, Quantity, Rebase
+from thiele.limits import MAX_RECURSION_DEPTH
 from thiele.tables.table import Key
 
 Cell = tuple[Quantity, Any]
+# What a policy can do wrong, as opposed to a formula. It counts only on a branch that is taken.
+POLICY_FAULTS = (ArithmeticError, ValueError, LookupError, AssertionError, StopIteration)
 _DEEPEST_CALL = 20  # formulas, each with room for several helpers on Python's stack
 
 
@@ -28,6 +33,8 @@ class Evaluator(Scope):
         self.point = point
         self.known: dict[Cell, Any] = {}
         self.calls: list[Cell] = []
+        self.entered: list[list[str]] = [[]]  # the methods that each of those calls is within
+        self.recurring = recurring_methods(setup.product)
         super().__init__(setup)
 
     def check_rules(self) -> None:
@@ -44,58 +51,97 @@ class Evaluator(Scope):
         if self.calls:
             return self._work_out(cell)
         waiting = {cell: None}  # each needs the next
+        depths: Counter[str] = Counter()
         while waiting:
             try:
                 self._work_out(next(reversed(waiting)))
-                waiting.popitem()
+                depths[waiting.popitem()[0][0].name] -= 1
             except _TooDeep as deep:
                 for needed in deep.unfinished:
                     if needed in waiting:
-                        raise self._circular(needed) from None
+                        raise self._circular([*waiting], needed) from None
                     waiting[needed] = None
+                    depths[needed[0].name] += 1
+                    if depths[needed[0].name] > MAX_RECURSION_DEPTH:
+                        raise self._endless(needed[0]) from None
         return self.known[cell]
+
+    def method(self, formula: Formula, /, *arguments: Any, **keywords: Any) -> Any:
+        """One that recurs is remembered like a named formula. Others are part of their caller."""
+        name, entered = formula.name, self.entered[-1]
+        if name in entered:
+            self.recurring.add(name)
+        if name in self.recurring and (cell := self.cell_of(formula, arguments, keywords)):
+            return self.value(*cell)
+        entered.append(name)
+        try:
+            return super().method(formula, *arguments, **keywords)
+        finally:
+            entered.pop()
+
+    def cell_of(
+        self, formula: Formula, arguments: Sequence[Any], keywords: Mapping[str, Any]
+    ) -> Cell | None:
+        """None unless each argument is a number, a text or None."""
+        named = name_arguments(formula.function, [self.product, *arguments], keywords)
+        if named is None or not all(isinstance(value, SCALARS) for _, value in named[1:]):
+            return None
+        t = dict(named).get("t")
+        given = (Open(n) if n == "t" and t is not None else Given(v, type(v)) for n, v in named[1:])
+        return Quantity(self.view, formula.name, tuple(given)), t
+
+    def formula_of(self, quantity: Quantity) -> Formula:
+        return getattr(self.setup.product, quantity.name)  # type: ignore[no-any-return]
 
     def _work_out(self, cell: Cell) -> Any:
         quantity, t = cell
-        self._check_recursion(cell)
-        function = self.enter(quantity.view).definition(quantity.name)
+        if cell in self.calls:
+            raise self._circular(self.calls, cell)
+        scope, times = self.enter(quantity.view), () if t is None else (t,)
         self.calls.append(cell)
+        self.entered.append([])
         try:
-            result = function() if t is None else function(t)
-        except (ArithmeticError, ValueError, AssertionError) as error:
+            if quantity.arguments:
+                function = self.formula_of(quantity).function
+                result = function(scope.product, *quantity.filled(*times))
+            else:
+                result = scope.definition(quantity.name)(*times)
+        except POLICY_FAULTS as error:
+            cause = f"there is no key {error}" if isinstance(error, KeyError) else error
             raise InvalidPolicy(
-                f"{describe(cell)} fails at {author_line(error.__traceback__)}: {error}. "
+                f"{describe(cell)} fails at {author_line(error.__traceback__)}: {cause}. "
                 "Correct the values that it reads, or guard the formula with an `if`."
             ) from error
-        except TypeError as error:
+        except (TypeError, NameError) as error:
             place = author_line(error.__traceback__)
             raise FormulaError(f"{place}, in {quantity}: {error}.") from error
         finally:
             self.calls.pop()
-        if result is None and t is not None:
-            raise FormulaError(gives_none(quantity, self.formulas[quantity.name].place))
+            self.entered.pop()
         if isinstance(result, complex) or (isinstance(result, float) and math.isnan(result)):
             raise InvalidPolicy(
-                f"{describe(cell)} at {self.formulas[quantity.name].place} is not a real number. "
+                f"{describe(cell)} at {self.formula_of(quantity).place} is not a real number. "
                 "Correct the values that it reads, or guard the formula with an `if`."
             )
-        if quantity.name in SPAN and result == int(result):
+        if quantity.name in SPAN and math.isfinite(result) and result == int(result):
             result = int(result)
         self.known[cell] = result
         return result
 
-    def _check_recursion(self, cell: Cell) -> None:
-        quantity, t = cell
-        if cell in self.calls:
-            raise self._circular(cell)
-        earlier = [time for caller, time in self.calls if caller == quantity]
-        if t is None or not earlier:
-            return
-        if t < earlier[-1] < 0 or t > earlier[-1] > self.enter(quantity.view).read("steps"):
-            raise FormulaError(no_starting_value(quantity, self.formulas[quantity.name].place))
+    def _circular(self, calls: list[Cell], cell: Cell) -> FormulaError:
+        route = [describe(each) for each in (*calls[calls.index(cell) :], cell)]
+        route[4:-3] = ["..."] if len(route) > 8 else route[4:-3]
+        return FormulaError(
+            f"{self.formula_of(cell[0]).place}: {' -> '.join(route)} is a circle. Solve it by "
+            "algebra, or read one of these formulas at t - 1."
+        )
 
-    def _circular(self, cell: Cell) -> FormulaError:
-        return FormulaError(depends_on_itself(describe(cell), self.formulas[cell[0].name].place))
+    def _endless(self, quantity: Quantity) -> FormulaError:
+        return FormulaError(
+            f"{self.formula_of(quantity).place}: {quantity.dotted_name} has no starting value "
+            f"within {MAX_RECURSION_DEPTH:,} steps. Give it one with `if t == 0: return ...` when "
+            "it looks back, or `if t == self.steps: return ...` when it looks ahead."
+        )
 
     def start_afresh(self, rebase: Rebase, t: Any) -> Scope:
         if t not in range(self.read("steps") + 1):
@@ -163,7 +209,9 @@ class _Rebased(Evaluator):
 
 def describe(cell: Cell) -> str:
     quantity, t = cell
-    return f"{quantity}({'' if t is None else display(t)})"
+    values = quantity.filled(*() if t is None else (t,))
+    shown = (repr(value) if isinstance(value, str) else display(value) for value in values)
+    return f"{quantity.dotted_name}({', '.join(shown)})"
 
 
 def depends_on_itself(what: object, place: str) -> str:
@@ -175,7 +223,4 @@ def gives_none(quantity: Quantity, place: str) -> str:
 
 
 def no_starting_value(quantity: Quantity, place: str) -> str:
-    return (
-        f"{place}: {quantity} has no starting value. Give it one with `if t == 0: return ...` "
-        "when it looks back, or `if t == self.steps: return ...` when it looks ahead."
-    )
+    return f"{place}: {quantity} has no starting value."

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from functools import partial, update_wrapper
+from functools import cache, cached_property, partial, update_wrapper
 from types import FunctionType, TracebackType
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -12,18 +12,17 @@ if TYPE_CHECKING:
     from thiele.language.product import Product
 
 Method = TypeVar("Method", bound=Callable[..., Any])
+CACHED_FUNCTION: Any = type(cache(abs))
 
 
 class Formula:
-    """A method of a product. With no argument but `t` it is a named quantity; else a helper."""
+    """A method of a product. With no argument but `t`, it is named and can be an output."""
 
     def __init__(self, name: str, member: Any) -> None:
         self.name = name
-        self.is_property = isinstance(member, property)
+        self.is_property = isinstance(member, property | cached_property)
         self.is_static = isinstance(member, staticmethod)
-        self.function: FunctionType = (
-            member.fget if self.is_property else member.__func__ if self.is_static else member
-        )
+        self.function: FunctionType = _function_of(member)
         update_wrapper(self, self.function)
         original = getattr(self.function, "__wrapped__", self.function)
         self.code = code = original.__code__
@@ -35,7 +34,7 @@ class Formula:
 
     @staticmethod
     def can_wrap(member: object) -> bool:
-        return isinstance(member, FunctionType | property | staticmethod)
+        return isinstance(_function_of(member), FunctionType)
 
     @property
     def place(self) -> str:
@@ -54,6 +53,8 @@ class Formula:
 
     def __call__(self, product: "Product", *arguments: Any, **keywords: Any) -> Any:
         scope = product._scope
+        if not self.is_named and getattr(type(product), self.name) is self:
+            return scope.method(self, *arguments, **keywords)
         # A formula reached through super() is part of the one that overrides it.
         if scope.formulas.get(self.name) is not self:
             return scope.helper(self.function, product, *arguments, **keywords)
@@ -64,6 +65,17 @@ class Formula:
                 f"its definition at {self.place}."
             )
         return scope.read(self.name, *arguments)
+
+
+def _function_of(member: Any) -> Any:
+    """A formula's values are remembered for each policy anyway, so a cache is taken off."""
+    if isinstance(member, property):
+        member = member.fget
+    elif isinstance(member, cached_property):
+        member = member.func
+    elif isinstance(member, staticmethod):
+        member = member.__func__
+    return member.__wrapped__ if isinstance(member, CACHED_FUNCTION) else member
 
 
 class Uncalled(ABC):

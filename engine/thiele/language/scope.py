@@ -92,6 +92,10 @@ class Scope(ABC):
                 return lambda: given
         return lambda *t: self.run(formula.function, self.product, *t)
 
+    def method(self, formula: Formula, /, *arguments: Any, **keywords: Any) -> Any:
+        """Call a formula that has other arguments than t."""
+        return self.helper(formula.function, self.product, *arguments, **keywords)
+
     def rebased(self, rebase: Rebase, t: Any) -> "Scope":
         """This reading of the policy started afresh at its time t."""
         if within := self.rebased_by or self.view.restart:

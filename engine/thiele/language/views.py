@@ -1,9 +1,9 @@
 """Other readings of the same formulas: on the reserving basis, in a state, or from another time."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import KW_ONLY, dataclass
-from typing import TYPE_CHECKING, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 from thiele.language.inputs import Declaration
 
@@ -24,18 +24,56 @@ class View(NamedTuple):
         return View(restart=self.restart)
 
 
+class Given(NamedTuple):
+    """An argument that is part of a quantity's name, as "ill" is in chance(t, "ill")."""
+
+    value: Any
+    kind: type  # to Python, 1, 1.0 and True are one key
+
+    def __str__(self) -> str:
+        return repr(self.value)
+
+
+class Open(NamedTuple):
+    """An argument that each read supplies. `shape` is what the compiler knows of its values."""
+
+    name: str
+    shape: Hashable = None
+
+    def __str__(self) -> str:
+        return self.name
+
+
 class Quantity(NamedTuple):
-    """A formula in one reading."""
+    """A formula in one reading.
+
+    `arguments` are empty for name(self) and name(self, t). Where a formula gives several values,
+    `part` is the position of one.
+    """
 
     view: View
     name: str
+    arguments: tuple[Given | Open, ...] = ()
+    part: int | None = None
 
     def on_experience(self) -> "Quantity":
-        return Quantity(self.view.on_experience(), self.name)
+        return self._replace(view=self.view.on_experience())
 
-    def __str__(self) -> str:
+    @property
+    def dotted_name(self) -> str:
         prefixes = [self.view.restart, "valuation" if self.view.valuation else "", self.view.state]
         return ".".join(part for part in [*prefixes, self.name] if part)
+
+    def filled(self, *values: Any) -> list[Any]:
+        """All the arguments, given those that are open."""
+        if not self.arguments:
+            return list(values)
+        rest = iter(values)
+        return [next(rest) if isinstance(each, Open) else each.value for each in self.arguments]
+
+    def __str__(self) -> str:
+        arguments = f"({', '.join(map(str, self.arguments))})" if self.arguments else ""
+        return self.dotted_name + arguments + ("" if self.part is None else f"[{self.part}]")
 
 
 class _Reading(ABC):

@@ -135,7 +135,7 @@ class Explanation(Displayed):
             evaluator.check_rules()
             for output in self._outputs.values():
                 evaluate_output(evaluator, output)
-            for view, name in self._chosen:
+            for view, name, *_ in self._chosen:
                 timed = evaluator.formulas[name].timed
                 evaluate_output(evaluator.enter(view), Flow(name) if timed else Measure(name))
             write_workbook(self._policy, evaluator, self._chosen, Path(path).expanduser())

@@ -51,7 +51,7 @@ class Items:
         self.trace, self.graph, self.t = tracer.trace, tracer.graph, tracer.t
         self.rules = [Quantity(View(), n) for n, each in tracer.formulas.items() if each.is_rule]
         self.roots = [*self._output_formulas(), *extra]
-        for view, name in [*(Quantity(View(), name) for name in SPAN), *self.rules, *self.roots]:
+        for view, name, *_ in [*(Quantity(View(), n) for n in SPAN), *self.rules, *self.roots]:
             timed = tracer.formulas[name].timed
             tracer.require(name, timed=timed, wanted_by="the workbook", view=view)
         self._shared = same_on_every_basis(self.trace)

@@ -40,7 +40,9 @@ class Values:
     def times(self, span: str) -> range:
         """From 0 to `steps`, and any other time at which this policy reads a formula."""
         if span not in self._times:
-            read = [t for (view, _), t in self._needed if view.restart == span and t and t % 1 == 0]
+            read = [
+                t for (view, *_), t in self._needed if view.restart == span and t and t % 1 == 0
+            ]
             times = [0, self.steps(span), *map(int, read)]
             self._times[span] = range(min(times), max(times) + 1)
         return self._times[span]
