@@ -2,24 +2,27 @@
 
 import math
 from collections.abc import Collection
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from thiele.basis import schema, sources, table_files
+from thiele.basis.between import BetweenRules
 from thiele.basis.document import in_full
 from thiele.errors import Problems, ThieleError, display, suggest
 from thiele.language.inputs import Assumption
 from thiele.reading.names import normal_name
 from thiele.tables import adjustments, curves
-from thiele.tables.closing import close, closed_together, keeping_closed
+from thiele.tables.between import read_between, with_every_year
+from thiele.tables.closing import close, closed_together, closing_cells, keeping_closed
 from thiele.tables.combine import stack
-from thiele.tables.files import NUMERIC_KEYS
+from thiele.tables.otherwise import check_parts
 from thiele.tables.select import ultimate_only, with_ultimate
 from thiele.tables.soa.published import Published
 from thiele.tables.survivors import rates_from_survivors
-from thiele.tables.table import Key, Table, describe_keys, first_cell
+from thiele.tables.table import WHOLE_KEYS, Axis, Key, Table, along, describe_keys, first_cell
 
 _DECIMALS = (
     " Write rates as decimals: 5% is 0.05, and 5 per mille is 0.005."
@@ -56,13 +59,36 @@ class AssumptionReader:
         self.files: list[Path] = []
         self._tables: dict[tuple[Path, str], tuple[Table, Published | None]] = {}
 
-    def read(self, given: Any, assumption: Assumption, place: str, per: float = 1.0) -> Table:
-        """`place` names the file and the key. `per` is that of the whole, if this is a part."""
+    def read(self, given: Any, assumption: Assumption, place: str) -> Table:
+        """`place` names the file and the key."""
+        return self._read(given, assumption, place, 1.0, None)
+
+    def _part(
+        self,
+        given: Any,
+        assumption: Assumption,
+        place: str,
+        per: float = 1.0,
+        outer: BetweenRules | None = None,
+    ) -> Table:
+        """A table that goes into another. `per` and `outer` are those of the whole."""
+        if isinstance(given, dict) and given.get("otherwise") is not None:
+            raise ThieleError(
+                f"{place}.otherwise is in a part of the assumption, which has one otherwise for "
+                "the whole. Move it there, or remove it."
+            )
+        return self._read(given, assumption, place, per, outer)
+
+    def _read(
+        self, given: Any, assumption: Assumption, place: str, per: float, outer: BetweenRules | None
+    ) -> Table:
         spec, given = parse(given, place)
         spec = spec.model_copy(update={"per": spec.per * per})
-        table = self._source(spec, given, assumption, place)
+        between = BetweenRules.parse(given.get("between"), place, outer)
+        table = self._source(spec, given, assumption, between, place)
+        between.check_used()
         if spec.ultimate is not None:
-            ultimate = self.read(given["ultimate"], assumption, f"{place}.ultimate", per)
+            ultimate = self._part(given["ultimate"], assumption, f"{place}.ultimate", per)
             table = with_ultimate(table, ultimate)
         if not spec.select:
             table = ultimate_only(table)
@@ -75,23 +101,35 @@ class AssumptionReader:
             table = self._improved(table, given["improvement"], f"{place}.improvement")
         if spec.age_rating:
             table = adjustments.age_rated(table, spec.age_rating)
+        if spec.otherwise is not None:
+            table = _with_otherwise(table, spec.otherwise / spec.per, assumption, place)
         return adjust(table, assumption, place, times=spec.factor, plus=spec.add)
 
     def _source(
-        self, spec: sources.Adjusted, given: dict[str, Any], assumption: Assumption, place: str
+        self,
+        spec: sources.Adjusted,
+        given: dict[str, Any],
+        assumption: Assumption,
+        between: BetweenRules,
+        place: str,
     ) -> Table:
         match spec:
             case sources.FromFile():
-                return self._file(given["table"], spec, assumption, place)
+                return self._file(given["table"], spec, assumption, between, place)
             case sources.ByKey():
-                return self._by_key(given["values"], spec, assumption, place)
+                return self._by_key(given["values"], spec, assumption, between, place)
             case sources.ByLaw() if spec.per != 1:
                 raise ThieleError(
                     f"{place}: per does not apply to a law, whose rates are not in proportion to "
                     "its parameters. Write those as decimals, and remove per."
                 )
             case sources.ByLaw():
-                return spec.formula().table(f"the law at {place}")
+                return between.apply(spec.formula().table(f"the law at {place}"))
+            case sources.Curve() if between.given:
+                raise ThieleError(
+                    f"{place}.between does not apply to a yield curve, whose forward rate is level "
+                    "between two maturities. Remove it."
+                )
             case sources.SpotCurve():
                 return curves.from_spot_rates(self._curve(given["spot"], spec, place), spec.beyond)
             case sources.ForwardCurve():
@@ -101,28 +139,51 @@ class AssumptionReader:
         table = _numbers(spec.value, place)
         if spec.first_age is not None:
             table = Table.series(table.source, "age", spec.first_age, table.values.ravel())
+        table = between.apply(table)
         return rates_from_survivors(table) if spec.holds == "lx" else spec.divided(table)
 
     def _by_key(
-        self, values: dict[str, Any], spec: sources.ByKey, assumption: Assumption, place: str
+        self,
+        values: dict[str, Any],
+        spec: sources.ByKey,
+        assumption: Assumption,
+        between: BetweenRules,
+        place: str,
     ) -> Table:
         key, problems = normal_name(spec.by), Problems()
         tables: dict[Key, Table] = {}
-        for label, (text, part) in zip(_labels(key, values, place), values.items(), strict=True):
+        labels = _labels(key, values, place)
+        rules = between.rules_for([Axis(key, tuple(labels))])
+        for label, (text, part) in zip(labels, values.items(), strict=True):
             if label in tables:
                 problems.add(f"{place}.values has {key} {display(label)} twice. Keep one of them.")
             with problems.noting():
-                tables[label] = self.read(part, assumption, f"{place}.values.{text}", spec.per)
+                tables[label] = self._part(
+                    part, assumption, f"{place}.values.{text}", spec.per, between
+                )
         problems.raise_any()
-        return stack(f"the table at {place}", key, tables)
+        whole = stack(f"the table at {place}", key, tables)
+        if spec.otherwise is not None:
+            check_parts(whole, tables, spec.otherwise / spec.per, place)
+        listed = np.array([label in tables for label in whole.axes[0].labels])
+        listed = np.broadcast_to(along(listed, 0, len(whole.axes)), whole.values.shape)
+        return read_between(whole, listed, rules)
 
-    def _file(self, name: str, spec: sources.FromFile, assumption: Assumption, place: str) -> Table:
+    def _file(
+        self,
+        name: str,
+        spec: sources.FromFile,
+        assumption: Assumption,
+        between: BetweenRules,
+        place: str,
+    ) -> Table:
         path = table_files.locate(name, place)
         key = (path, repr(spec.model_dump(exclude=_APPLIED_AFTER_READING)))
-        if key not in self._tables:
-            self._tables[key] = table_files.read_table(path, spec, place)
+        kept = {} if between else self._tables  # the rules must meet the file's keys each time
+        if key not in kept:
+            kept[key] = table_files.read_table(path, spec, between, place)
             self.files.append(path)
-        table, published = self._tables[key]
+        table, published = kept[key]
         unfinished = spec.ultimate is None and {"issue_age", "policy_year"} <= set(table.keys)
         if published is not None:
             _check_content(published, assumption, place)
@@ -147,7 +208,7 @@ class AssumptionReader:
             return adjustments.improved(table, adjustments.series_92_scale(), base_year, spec.year)
         if spec.base_year is None:
             raise ThieleError(f"{place}.base_year is missing. Add the year that the table is for.")
-        scale = self.read(given["scale"], _SCALE, f"{place}.scale")
+        scale = self._part(given["scale"], _SCALE, f"{place}.scale")
         if "policy_year" in scale.keys:
             raise ThieleError(f"{place}.scale is by policy year. Key it on age or calendar_year.")
         return adjustments.improved(table, scale, spec.base_year, spec.year)
@@ -175,7 +236,7 @@ def _check_content(published: Published, assumption: Assumption, place: str) -> 
 def _labels(key: str, texts: Collection[str], place: str) -> list[Key]:
     """Numbers, if all of them are."""
     words = [text for text in texts if not _is_number(text)]
-    if words and key in NUMERIC_KEYS:
+    if words and key in WHOLE_KEYS:
         raise ThieleError(f"{place}.values.{words[0]} is not a {key}. Write one number.")
     return [text if words else float(text) for text in texts]
 
@@ -204,20 +265,43 @@ def _numbers(value: Any, place: str) -> Table:
     return Table.constant(place, value)
 
 
+def _with_otherwise(table: Table, value: float, assumption: Assumption, place: str) -> Table:
+    if not table.axes:
+        raise ThieleError(f"{place}.otherwise does not apply to a single number. Remove it.")
+    table = replace(table, otherwise=value)
+    if assumption.probability:  # before a factor's cap can hide a fault
+        check_range(table, assumption, place)
+    return table
+
+
 def adjust(
     table: Table, assumption: Assumption, place: str, *, times: float = 1.0, plus: float = 0.0
 ) -> Table:
     """A table scaled and shifted. A probability is capped at 1, and a closing 1 stays."""
     if (times, plus) != (1.0, 0.0):
-        values = table.values * times + plus
-        table = (
-            keeping_closed(table, values) if assumption.probability else table.with_values(values)
-        )
+        if assumption.probability:
+            table = _adjusted_probabilities(table, times, plus)
+        else:
+            otherwise = None if table.otherwise is None else table.otherwise * times + plus
+            table = replace(table.with_values(table.values * times + plus), otherwise=otherwise)
     check_range(table, assumption, place)
     return table
 
 
+def _adjusted_probabilities(table: Table, times: float, plus: float) -> Table:
+    if any(axis.between == "interpolate" for axis in table.axes) and (
+        closing_cells(table).any() or (table.values * times + plus > 1).any()
+    ):  # a row that stays at 1 must not bend the line that leads to it
+        table = with_every_year(table)
+    otherwise = table.otherwise
+    if otherwise is not None and not (otherwise == 1 and "age" in table.keys):
+        otherwise = min(otherwise * times + plus, 1.0)
+    return replace(keeping_closed(table, table.values * times + plus), otherwise=otherwise)
+
+
 def check_range(table: Table, assumption: Assumption, place: str) -> None:
+    if table.otherwise is not None:
+        check_range(Table.constant(place, table.otherwise), assumption, f"{place}.otherwise")
     low, high = (0.0, 1.0) if assumption.probability else (assumption.minimum, assumption.maximum)
     wrong = (table.values < low) | (table.values > high) | np.isinf(table.values)
     if not wrong.any():

@@ -102,6 +102,8 @@ def merge(under: Any, over: Any, key: KeyPath = ()) -> Any:
         return over
     if key[-2:-1] == ("generate",) or (_SOURCE_KEYS & over.keys() and _is_assumption(key)):
         return over
+    if key[-1:] == ("between",) and isinstance(under, str) and _is_assumption(key[:-1]):
+        return over  # the word beneath is a rule, not a path
     under = in_full(under)
     return under | {
         name: merge(under.get(name), value, (*key, name)) for name, value in over.items()

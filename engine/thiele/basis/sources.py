@@ -26,11 +26,13 @@ class Adjusted(Strict):
     """What can be said of an assumption from any source, in the order in which it applies."""
 
     per: Annotated[FiniteFloat, Field(gt=0)] = 1.0
+    between: Any = None
     ultimate: Any = None
     select: bool = True
     close: ClosingRule | None = None
     improvement: dict[str, Any] | None = None
     age_rating: Annotated[int, Field(ge=-100, le=100)] = 0
+    otherwise: FiniteFloat | None = None
     factor: _NotNegative = 1.0
     add: FiniteFloat = 0.0
 

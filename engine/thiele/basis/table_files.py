@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from thiele.basis import sources
+from thiele.basis.between import BetweenRules
 from thiele.basis.document import Text
 from thiele.errors import ThieleError, listing
 from thiele.reading.delimited import first_lines
@@ -44,7 +45,9 @@ def locate(name: str, place: str) -> Path:
     return path
 
 
-def read_table(path: Path, spec: sources.FromFile, place: str) -> tuple[Table, Published | None]:
+def read_table(
+    path: Path, spec: sources.FromFile, between: BetweenRules, place: str
+) -> tuple[Table, Published | None]:
     """The table, and the SOA's account of it if it is one of theirs."""
     published = _published(path, spec)
     for key in ("part",) if published is None else _SHEET_KEYS:
@@ -58,9 +61,11 @@ def read_table(path: Path, spec: sources.FromFile, place: str) -> tuple[Table, P
         table = interpret(published, spec.part, spec.rows)
         for name, value in where.items():
             table = table.at(normal_name(name), value)
+        table = between.apply(table) if between else table
         return table if published.kind == "survivors" else spec.divided(table), published
     opened = open_sheet(path, spec)
     layout = Layout(spec.column, spec.keys, spec.across, spec.rows, where, spec.rename)
+    layout = replace(layout, between=between.apply) if between else layout
     sheet = SheetTable(opened, _with_what_the_format_says(opened, layout, place))
     table = sheet.read()
     survivors = spec.holds == "lx" if spec.holds else sheet.holds_survivors

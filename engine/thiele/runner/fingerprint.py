@@ -62,7 +62,7 @@ def _contents(value: Any) -> Any:
         case Setup():
             return value.steps_per_year, value.columns, value.choices, sorted(value.tables.items())
         case Table():
-            return repr(value.axes), value.values
+            return repr(value.axes), value.values, repr(value.otherwise)
         case BaseModel():
             return [value.model_dump()]
     if is_dataclass(value):

@@ -66,7 +66,8 @@ def _given(setup: Setup, key: str) -> Table | str | bool | None:
 
 def _same(one: object, other: object) -> bool:
     if isinstance(one, Table) and isinstance(other, Table):
-        return one.axes == other.axes and np.array_equal(one.values, other.values, equal_nan=True)
+        alike = (one.axes, one.otherwise) == (other.axes, other.otherwise)
+        return alike and np.array_equal(one.values, other.values, equal_nan=True)
     return one == other
 
 

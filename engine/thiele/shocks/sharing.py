@@ -86,7 +86,8 @@ def _shape(setup: Setup) -> Hashable:
 
 
 def _keys(table: Table) -> Hashable:
-    return tuple((axis.name, axis.kind) for axis in table.axes)
+    axes = tuple((axis.name, axis.kind, axis.between) for axis in table.axes)
+    return axes, table.otherwise is not None
 
 
 def _widened(setups: list[Setup], key: str) -> list[Setup]:
@@ -97,12 +98,13 @@ def _widened(setups: list[Setup], key: str) -> list[Setup]:
     for setup in setups:
         assumption = basis_keys(setup.product).get(key)
         table = table_in(setup, key, assumption) if isinstance(assumption, Assumption) else None
-        if table is None:
+        # With `otherwise`, a policy outside a borrowed key would get that in place of its rate.
+        if table is None or table.otherwise is not None:
             return setups
         tables.append(table)
     try:
         every = common_axes(tables)
-    except ThieleError:  # a key is text in one and a number in another
+    except ThieleError:  # a key is text in one and a number in another, or has another `between`
         return setups
     widened = []
     for setup, table in zip(setups, tables, strict=True):

@@ -9,10 +9,12 @@ import numpy as np
 from thiele.basis.assumptions import AssumptionReader, adjust
 from thiele.basis.document import KeyPath
 from thiele.basis.load import basis_keys, choose
-from thiele.errors import ThieleError, suggest
+from thiele.errors import ThieleError, display, suggest
 from thiele.language.inputs import Assumption, BasisKey, Choice
 from thiele.language.scope import Setup
+from thiele.tables.between import with_every_year
 from thiele.tables.combine import common_axes, spread
+from thiele.tables.otherwise import written_in
 from thiele.tables.table import Table
 
 Setups = Mapping[str, Setup]  # by product, as in a Basis
@@ -100,11 +102,21 @@ def _moved(table: Table, assumption: Assumption, shock: Shock) -> Table:
     if not isinstance(shock.value, list):
         return adjust(table, assumption, place, **{shock.operation: shock.value})
     by_year = Table.series(shock.place, "policy_year", 1, shock.value)
+    table = with_every_year(written_in(table))
     axes = common_axes([by_year, table])
-    wide, years = Table(table.source, axes, spread(table, axes)), []
+    wide, years = replace(table, axes=axes, values=spread(table, axes)), []
+    others: set[float | None] = set()
     for year, amount in enumerate(spread(by_year, axes[:1])):
         alone = np.full_like(wide.values, np.nan)
         alone[year] = wide.values[year]
         moved = adjust(wide.with_values(alone), assumption, place, **{shock.operation: amount})
         years.append(moved.values[year])
-    return wide.with_values(np.stack(years))
+        if not np.isnan(amount):  # as it is for a row before the first year
+            others.add(moved.otherwise)
+    if len(others) > 1:
+        raise ThieleError(
+            f"{shock.place} is a list by policy year, and {table.source} has otherwise = "
+            f"{display(table.otherwise)}, which is one number for all years. Give the shock one "
+            "number, or list every key in the table and remove otherwise."
+        )
+    return replace(wide, values=np.stack(years), otherwise=others.pop())

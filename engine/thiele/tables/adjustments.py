@@ -6,6 +6,7 @@ import numpy as np
 
 from thiele.errors import ThieleError
 from thiele.limits import MAX_PROJECTION_YEARS
+from thiele.tables.between import with_every_year
 from thiele.tables.closing import keeping_closed
 from thiele.tables.combine import common_axes, spread
 from thiele.tables.table import Axis, Table
@@ -18,7 +19,7 @@ def age_rated(table: Table, years: int) -> Table:
     """Each life gets the rates of one this much older."""
     ages = [axis for axis in table.axes if axis.name in ("age", "issue_age")]
     younger = {
-        axis: Axis(axis.name, tuple(float(label) - years for label in axis.labels))
+        axis: replace(axis, labels=tuple(float(label) - years for label in axis.labels))
         for axis in ages or [table.whole_axis("age")]
     }
     return replace(table, axes=tuple(younger.get(axis, axis) for axis in table.axes))
@@ -51,6 +52,8 @@ def improved(table: Table, scale: Table, base_year: int, year: int | None) -> Ta
     if year is not None:
         first, last = min(year, base_year), max(year, base_year)
     years = Axis.spanning("calendar_year", first, last - first + 1)
+    oldest = scale.last("age") if "age" in scale.keys else 0
+    table, scale = with_every_year(table, "age", until=oldest), with_every_year(scale)
     scale = _stretched(scale, table.axis("age"), years)
     others = [axis for axis in scale.axes if axis != years]
     kept = 1 - spread(scale, [*others, years])

@@ -1,10 +1,12 @@
 """The end of a mortality table: the age at which nobody survives the year."""
 
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from thiele.tables.between import by_whole_years
 from thiele.tables.combine import spread
 from thiele.tables.table import Axis, Floats, Table
 
@@ -13,6 +15,8 @@ ClosingRule = Literal["last_age", "next_age"]
 
 def close(table: Table, rule: ClosingRule) -> Table:
     """With a rate of 1 at the last age, or at the one after, wherever the table ends below 1."""
+    between = own.between if (own := table.axis("age")) else ""
+    table = by_whole_years(table, "age")
     ages = table.whole_axis("age")
     longer = Axis.spanning("age", int(ages.labels[0]), len(ages.labels) + 1)
     axes = [longer, *(axis for axis in table.axes if axis != ages)]
@@ -25,7 +29,7 @@ def close(table: Table, rule: ClosingRule) -> Table:
     values = np.where(np.roll(ending, int(rule == "next_age"), axis=0), 1.0, values)
     if np.isnan(values[-1]).all():
         axes[0], values = ages, values[:-1]
-    return Table(table.source, tuple(axes), values)
+    return replace(table, axes=(replace(axes[0], between=between), *axes[1:]), values=values)
 
 
 def closing_cells(table: Table) -> NDArray[np.bool_]:

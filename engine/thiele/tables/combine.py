@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from thiele.errors import ThieleError
-from thiele.tables.table import Axis, Floats, Key, Table
+from thiele.tables.table import WHOLE_KEYS, Axis, Floats, Key, Place, Table, along
 
 
 def common_axes(tables: Sequence[Table]) -> tuple[Axis, ...]:
@@ -19,7 +19,24 @@ def common_axes(tables: Sequence[Table]) -> tuple[Axis, ...]:
                     "Write it the same way in both."
                 )
             known.extend(axis.labels)
-    return tuple(Axis.covering(name, keys) for name, keys in labels.items())
+    return tuple(_covering(name, keys, tables) for name, keys in labels.items())
+
+
+def _covering(name: str, keys: Sequence[Key], tables: Sequence[Table]) -> Axis:
+    own = [(table, axis) for table in tables if (axis := table.axis(name))]
+    sources = {axis.between: table.source for table, axis in own}
+    rules = [rule for rule in sources if rule]
+    if not rules:
+        return Axis.covering(name, keys)
+    if len(rules) > 1 or ("" in sources and name not in WHOLE_KEYS):
+        ways = [f"{rule or 'no between'} in {source}" for rule, source in sources.items()]
+        raise ThieleError(f"{name} has {', and '.join(ways)}. Give them the same between.")
+    common = Axis(name, tuple(sorted(set(keys))), rules[0])
+    if "" not in sources:
+        return common
+    # A table that lists each year must still have its gaps, and its end.
+    ends = [float(axis.labels[-1]) + 1 for _, axis in own if not (axis.between or axis.repeats)]
+    return common.with_whole_numbers(max(ends, default=0))
 
 
 def spread(table: Table, axes: Sequence[Axis]) -> Floats:
@@ -32,8 +49,12 @@ def spread(table: Table, axes: Sequence[Axis]) -> Floats:
             continue
         number = names.index(axis.name)
         blank = np.full_like(values.take([0], axis=number), np.nan)
-        positions = [-1 if (at := own.position(label)) is None else at for label in axis.labels]
-        values = np.concatenate([values, blank], axis=number).take(positions, axis=number)
+        places = [own.place(label) or Place(-1, -1) for label in axis.labels]
+        below, above, shares = map(np.array, zip(*places, strict=True))
+        cells = np.concatenate([values, blank], axis=number)
+        values = cells.take(below, axis=number)
+        if shares.any():
+            values += along(shares, number, values.ndim) * (cells.take(above, axis=number) - values)
     return values.transpose([names.index(axis.name) for axis in axes])
 
 

@@ -1,7 +1,7 @@
 """A table from a sheet: long, with a row for each value, or wide, with a key along the top."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -11,13 +11,11 @@ from thiele.errors import ThieleError, listing, suggest
 from thiele.reading.cells import as_text, read_numbers, to_arrow
 from thiele.reading.names import bare_name, key_text, normal_name, spellings
 from thiele.reading.sheets import Sheet
+from thiele.tables.between import Listed
 from thiele.tables.select import Rows, by_attained_age, from_year_one
-from thiele.tables.table import Key, Table, describe_keys
+from thiele.tables.table import WHOLE_KEYS, Key, Table, describe_keys
 
-NUMERIC_KEYS = (
-    "age", "issue_age", "policy_year", "calendar_year", "projection_year", "projection_month",
-)  # fmt: skip
-_KEY_NAMES = {bare_name(key): key for key in NUMERIC_KEYS} | {"attainedage": "age", "x": "age"}
+_KEY_NAMES = {bare_name(key): key for key in WHOLE_KEYS} | {"attainedage": "age", "x": "age"}
 _LIFE_TABLE_COLUMNS = ("qx", "lx", "dx", "px", "mx", "ax", "tx", "ex")  # none of them is a key
 _REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks", "description")
 _ULTIMATE = ("ultimate", "ult", "qx", "lx")
@@ -38,6 +36,7 @@ class Layout:
     rows: Rows | None = None
     where: Mapping[str, Key] = field(default_factory=dict)
     rename: Mapping[str, str] = field(default_factory=dict)
+    between: Callable[[Table, Listed], Table] | None = None
 
 
 class SheetTable:
@@ -81,19 +80,28 @@ class SheetTable:
                 'as across = "policy_year". For select mortality, say instead what the rows are: '
                 'rows = "issue_age" or rows = "attained_age". For one alone, name it in column.'
             )
-        table = self._long(numbered)
+        table, keys = self._long(numbered)
         if "policy_year" in self.renamed.values():
             table = from_year_one(table)
+        table = self._between(table, keys)
         return by_attained_age(table) if layout.rows == "issue_age" else table
 
-    def _long(self, numbered: list[str]) -> Table:
+    def _between(self, table: Table, keys: Mapping[str, Sequence[Key]]) -> Table:
+        """A row that is left out is read from its neighbours, unlike one that is left blank."""
+        if self.layout.between is None:
+            return table
+        count = len(next(iter(keys.values()), self.chosen))
+        written = Table.from_rows(table.source, keys, [1.0] * count, range(count))
+        return self.layout.between(table, np.asarray(written.values == 1))
+
+    def _long(self, numbered: list[str]) -> tuple[Table, dict[str, list[Key]]]:
         standard = [name for name in self.names if _plain(name) in _LIFE_TABLE_COLUMNS]
         value = self._find(self.layout.column) if self.layout.column else self._value_column()
         self.holds_survivors = _plain(value) == "lx"
         others = [name for name in self.names if name not in (value, *standard, *numbered)]
         keys = self._key_columns(self._stated_keys(value) or others)
         values = self._numbers(value)
-        return Table.from_rows(self.sheet.label, keys, values, self._row_numbers())
+        return Table.from_rows(self.sheet.label, keys, values, self._row_numbers()), keys
 
     def _value_column(self) -> str:
         """qx, or lx, or else the last, unless only one other column can hold the values."""
@@ -105,7 +113,7 @@ class SheetTable:
         possible = [
             name
             for name in self.names
-            if self._key_name(name) not in NUMERIC_KEYS
+            if self._key_name(name) not in WHOLE_KEYS
             and np.isfinite(read_numbers(self.cells[name]).values).any()
         ]
         value = possible[0] if len(possible) == 1 else self.names[-1]
@@ -129,7 +137,7 @@ class SheetTable:
         values = [value for name in headings for value in self._numbers(name)]
         table = Table.from_rows(self.sheet.label, keys, values, self._row_numbers() * len(headings))
         if across != "policy_year":
-            return table
+            return self._between(table, keys)
         rows = self.layout.rows
         if rows is None and "age" in keys and not any(map(_is_attained_age, key_names)):
             raise ThieleError(
@@ -138,7 +146,7 @@ class SheetTable:
             )
         has_ultimate = _plain(headings[-1]) in _ULTIMATE
         self.holds_survivors = _plain(headings[0]) == "lx"
-        table = from_year_one(table)
+        table = self._between(from_year_one(table), keys)
         moves = rows == "issue_age" or (has_ultimate and "issue_age" in keys)
         return by_attained_age(table) if moves else table
 
@@ -149,7 +157,7 @@ class SheetTable:
         known = [number for number in numbers if number is not None]
         if len(known) == len(numbers):
             return list(known)
-        if across in NUMERIC_KEYS:
+        if across in WHOLE_KEYS:
             raise ThieleError(
                 f"{self.sheet.label}: the heading '{headings[numbers.index(None)]}' is not a "
                 f"{across}. Write a number, or remove the column."
@@ -234,7 +242,7 @@ class SheetTable:
         for row in (row for row in self.chosen if not texts[row]):
             raise ThieleError(f"{self.sheet.place(row)}: the key {name} is blank. Fill it in.")
         numbers = read_numbers(self.cells[name]).values[self.chosen]
-        if key in NUMERIC_KEYS or np.isfinite(numbers).all():
+        if key in WHOLE_KEYS or np.isfinite(numbers).all():
             return list(self._numbers(name))
         first: dict[str, str] = {}
         spelling = {

@@ -6,14 +6,17 @@ from typing import Literal
 import numpy as np
 
 from thiele.errors import ThieleError
+from thiele.tables.between import by_whole_years
 from thiele.tables.combine import common_axes, spread
 from thiele.tables.table import Axis, Table
 
 Rows = Literal["issue_age", "attained_age"]
+_OLDEST_ISSUE_AGE = 130  # how far a last row that holds is written out
 
 
 def by_attained_age(table: Table) -> Table:
     """A table keyed on `issue_age` and `policy_year`, with each rate moved to the age it is for."""
+    table = by_whole_years(by_whole_years(table, "policy_year"), "issue_age", _OLDEST_ISSUE_AGE)
     ages, years = table.whole_axis("issue_age"), table.whole_axis("policy_year")
     others = [axis for axis in table.axes if axis not in (ages, years)]
     given = spread(table, [ages, years, *others])
@@ -33,7 +36,7 @@ def with_ultimate(select: Table, ultimate: Table) -> Table:
     if "policy_year" not in select.keys:
         one_year = Axis.spanning("policy_year", 1, 1)
         select = Table(select.source, (*select.axes, one_year), select.values[..., None])
-    ultimate = ultimate_only(ultimate)
+    select, ultimate = by_whole_years(select, "policy_year"), ultimate_only(ultimate)
     years = select.whole_axis("policy_year")
     axes = [axis for axis in common_axes([select, ultimate]) if axis.name != "policy_year"]
     values = np.concatenate([spread(select, [*axes, years]), spread(ultimate, axes)[..., None]], -1)
@@ -62,9 +65,10 @@ def trimmed(table: Table) -> Table:
     used = np.flatnonzero(~np.isnan(by_age.reshape(len(by_age), -1)).all(axis=1))
     if not len(used):
         raise ThieleError(f"{table.source}: every rate is blank. Add its values.")
-    kept = slice(used[0], used[-1] + 1)
     axes = list(table.axes)
-    axes[number] = Axis("age", axes[number].labels[kept])
+    # Where the last row holds for ever, a blank one is what ends the table.
+    kept = slice(used[0], used[-1] + 1 + bool(axes[number].between))
+    axes[number] = replace(axes[number], labels=axes[number].labels[kept])
     return replace(table, axes=tuple(axes), values=np.moveaxis(by_age[kept], 0, number))
 
 
