@@ -9,6 +9,7 @@ from typing import Any
 from thiele.basis import schema
 from thiele.basis.assumptions import AssumptionReader
 from thiele.basis.document import SECTIONS, Document, KeyPath, find, merge
+from thiele.basis.key_kinds import check_key_kinds
 from thiele.basis.product_files import find_product
 from thiele.errors import Problems, ThieleError, listing, suggest
 from thiele.language.inputs import Assumption, BasisKey, Choice, Column
@@ -104,6 +105,7 @@ class _Resolver:
             tables = spelt_alike(tables, column_choices(product))
             label = under[-1] if under else _label(data["product"])
             setups[label] = Setup(product, settings.steps_per_year, tables, choices, document.label)
+            check_key_kinds(setups[label])
             generate[label] = data.get("generate", {})
         hashes = {str(path): file_hash(path) for path in dict.fromkeys(files + self.reader.files)}
         return Basis(document, settings, setups, generate, hashes)

@@ -15,6 +15,7 @@ from thiele.contingencies.mortality import Mortality
 from thiele.contingencies.status import Status
 from thiele.contingencies.years import MOST_YEARS, explained, survival
 from thiele.errors import ThieleError, display
+from thiele.tables.between import by_whole_years
 from thiele.tables.select import ultimate_only
 from thiele.tables.table import Floats
 
@@ -127,7 +128,7 @@ class Life(Status):
             lived = own.elapsed if self.mortality.by_policy_year else self.age - (radix_age or 0)
             return size * self._changed(elapsed=np.zeros(())).survival_probability(lived)
         start = (
-            float(ultimate_only(table).whole_axis("age").labels[0])
+            float(by_whole_years(ultimate_only(table), "age").whole_axis("age").labels[0])
             if radix_age is None
             else radix_age
         )
@@ -196,10 +197,13 @@ class Life(Status):
 
     def _horizon(self, force_of_interest: float) -> float:
         table = self.mortality.table
-        if "age" in table.keys:  # past the end, so that a table that does not close shows
+        if self.mortality.ends:  # past the end, so that a table that does not close shows
             return max(0.0, math.ceil(table.last("age") - np.min(self.age))) + 3
         listed = table.last("policy_year") if "policy_year" in table.keys else 0.0
         own = self._own
+        if "age" in table.keys:
+            listed = max(listed, table.last("age") + 1 - float(np.min(own.first_age)))
+        listed = float(math.ceil(listed))
         last = self._rates(own, np.array(listed)) if "calendar_year" not in table.keys else np.nan
         if np.isnan(last).any():
             return listed + 1000

@@ -13,6 +13,7 @@ from thiele.basis import sources
 from thiele.basis.assumptions import AssumptionReader, parse
 from thiele.basis.policy_rates import as_written
 from thiele.contingencies import arguments
+from thiele.contingencies.open_table import OpenTable
 from thiele.errors import ThieleError, display, listing
 from thiele.language.inputs import Assumption
 from thiele.tables.laws import Law
@@ -51,6 +52,8 @@ class Mortality:
             is_level = self.table.keys == ("age",) and np.ptp(self.table.values[:-1]) == 0
             if self.law.ageless and is_level:  # so it has no last age either
                 self.table = Table.constant(self.table.source, self.table.values[0])
+        is_open = self.table.otherwise is not None or any(a.between for a in self.table.axes)
+        self._open = OpenTable(self.table) if is_open else None
 
     def __repr__(self) -> str:
         return f"<Mortality {self.table.source}, by {listing(self.table.keys) or 'no key'}>"
@@ -60,10 +63,17 @@ class Mortality:
         """Whether rates change on policy anniversaries, so that it matters when a life entered."""
         return bool({"policy_year", "issue_age"} & set(self.table.keys))
 
+    @property
+    def ends(self) -> bool:
+        """Whether there is an age past which the table gives no rate."""
+        axis = self.table.axis("age")
+        return axis is not None and not axis.between and self.table.otherwise is None
+
     def check_ages(self, ages: Floats) -> None:
-        if (axis := self.table.axis("age")) is None:
+        if (axis := self.table.axis("age")) is None or self.table.otherwise is not None:
             return
-        outside = np.asarray((ages < float(axis.labels[0])) | (ages >= self.table.last("age") + 1))
+        end = self.table.last("age") + 1 if self.ends else math.inf
+        outside = np.asarray((ages < float(axis.labels[0])) | (ages >= end))
         if outside.any():
             raise ThieleError(
                 f"age is {arguments.first(ages, outside)}, and {self.table.source} covers "
@@ -79,6 +89,8 @@ class Mortality:
                 f"{listing(fixed) or 'nothing'}. Give each life's, as in keys={{'sex': 'F'}}."
             )
         arguments.common_shape(*keys.values())
+        if self._open:
+            return self._open.part(keys)
         cell = np.zeros(())
         for axis in self.table.axes:
             cell = cell * len(axis.labels)
@@ -122,6 +134,10 @@ class Mortality:
 
     def rates(self, part: Floats, keys: Mapping[str, Floats]) -> Floats:
         """NaN outside the table. `part` is the flat position for the keys that never change."""
+        found = self._open.rates(part, keys) if self._open else self._cells(part, keys)
+        return np.broadcast_to(found, np.broadcast_shapes(found.shape, keys["age"].shape))
+
+    def _cells(self, part: Floats, keys: Mapping[str, Floats]) -> Floats:
         cell, inside, stride = part, np.ones((), dtype=np.bool_), 1
         for axis in reversed(self.table.axes):
             if axis.name in TIME_KEYS:
@@ -130,8 +146,7 @@ class Mortality:
                 inside = inside & (position >= 0) & ((position < count) | axis.repeats)
                 cell = cell + np.clip(position, 0, count - 1) * stride
             stride *= len(axis.labels)
-        found = np.where(inside, self.table.values.ravel()[cell.astype(np.intp)], np.nan)
-        return np.broadcast_to(found, np.broadcast_shapes(found.shape, keys["age"].shape))
+        return np.where(inside, self.table.values.ravel()[cell.astype(np.intp)], np.nan)
 
     def surviving(self, rate: Floats, age: Floats, share: Floats) -> Floats:
         """The probability of surviving the first `share` of a year that has this rate."""

@@ -1,7 +1,7 @@
 """Random model points for one product, from its columns' hints and the basis's [generate]."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from thiele.basis import schema
 from thiele.errors import ThieleError, display, nearest, suggest
 from thiele.language.inputs import Column
 from thiele.language.scope import Setup
-from thiele.tables.table import Floats
+from thiele.tables.table import Axis, Floats
 
 Recipe = list[Any] | schema.Draw
 
@@ -37,20 +37,25 @@ class Sampler:
 
     def _hint(self, column: Column) -> Recipe | None:
         """Values that the tables cover come first, as any others would only be refused."""
-        axes = [a for table in self._setup.tables.values() if (a := table.axis(column.name))]
-        if axes and not axes[0].repeats:
-            return [key for key in axes[0].labels if all(key in axis.positions for axis in axes)]
+        tables = self._setup.tables.values()
+        strict = [table for table in tables if table.otherwise is None]  # no other refuses a key
+        axes = [axis for table in strict if (axis := table.axis(column.name))]
+        exact = [axis for axis in axes if not axis.between]
+        if exact and not exact[0].repeats:
+            return _covered(exact[0].labels, axes)
         if not isinstance(column.sample, tuple):
-            return column.sample or list(column.choices)
+            listed = [key for t in tables if (a := t.axis(column.name)) for key in a.labels]
+            keys = column.sample or column.choices or dict.fromkeys(listed)
+            return _covered(keys, [axis for axis in axes if axis.between]) or listed
         low, high = column.sample
-        for table in self._setup.tables.values() if column.name == "issue_age" else ():
-            if ages := table.axis("age"):
-                first, last = float(ages.labels[0]), float(ages.labels[-1])
-                low, high = (
-                    (max(low, first), min(high, last))
-                    if first <= high and low <= last
-                    else (first, last)
-                )
+        bounds = [axis for axis in axes if axis.between]
+        if column.name == "issue_age":
+            bounds += [ages for table in strict if (ages := table.axis("age"))]
+        for axis in bounds:
+            first, last = float(axis.labels[0]), float(axis.labels[-1])
+            end = math.inf if axis.between else last
+            overlaps = first <= high and low <= end
+            low, high = (max(low, first), min(high, end)) if overlaps else (first, last)
         if low == high:
             return [low]
         size = 10.0 ** math.floor(math.log10(high - low) - 2)
@@ -96,6 +101,14 @@ class Sampler:
                 scale = columns[recipe.times].to_numpy() if recipe.times else 1.0
                 columns[name] = _rounded(random.uniform(*_ends(recipe), rows) * scale, recipe.round)
         return pa.table(columns)
+
+
+def _covered(keys: Iterable[Any], axes: list[Axis]) -> list[Any]:
+    return [
+        key
+        for key in keys
+        if all(axis.place(key) if axis.between else key in axis.positions for axis in axes)
+    ]
 
 
 def _choices(values: list[Any]) -> pa.Array:

@@ -1,6 +1,7 @@
 """One policy in plain Python, with a record of all that each formula read."""
 
 import inspect
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -13,7 +14,7 @@ from thiele.language.product import outputs_of
 from thiele.language.scope import Setup
 from thiele.language.views import Quantity
 from thiele.reports.yields import find_yield
-from thiele.tables.table import Key, describe_keys
+from thiele.tables.table import Key, Table, describe_keys
 
 
 @dataclass(frozen=True)
@@ -69,10 +70,9 @@ class RecordingEvaluator(Evaluator):
         value, found = super().look_up(table, keys), self.setup.tables[table]
         if not keys:
             return float(self._note(table, value, "basis"))
-        cell = found.keys_at([axis.position(keys[axis.name]) or 0 for axis in found.axes])
-        self.cells_read.setdefault(table, set()).add(tuple(cell.values()))
-        repeated = {name: key for name, key in cell.items() if key != keys[name]}
-        origin = found.source + (f", last entry ({describe_keys(repeated)})" if repeated else "")
+        cells = found.cells_for(keys)
+        self.cells_read.setdefault(table, set()).update(tuple(cell.values()) for cell in cells)
+        origin = found.source + _which_cells(found, keys, cells)
         return float(self._note(f"{table}[{describe_keys(keys)}]", value, origin))
 
     def last(self, table: str, key: str) -> float:
@@ -104,6 +104,20 @@ class RecordingEvaluator(Evaluator):
         """An override without one means what the formula that it overrides does."""
         versions = (vars(parent).get(name) for parent in self.setup.product.__mro__)
         return next((inspect.cleandoc(v.__doc__) for v in versions if v and v.__doc__), "")
+
+
+def _which_cells(table: Table, keys: Mapping[str, Key], cells: list[dict[str, Key]]) -> str:
+    """How a value came from a table, unless it is the cell for these very keys."""
+    if math.isnan(table.listed_value(keys)):
+        return ", otherwise (not listed)"
+    moved = [axis for axis in table.axes if cells[0][axis.name] != keys[axis.name]]
+    rows = [describe_keys({axis.name: cell[axis.name] for axis in moved}) for cell in cells]
+    if len(cells) > 1:
+        values = (display(table.listed_value(cell)) for cell in cells)
+        return ", interpolated from " + " and ".join(map("{} at {}".format, values, rows))
+    if any(axis.between for axis in moved):
+        return f", held from {rows[0]}"
+    return f", last entry ({rows[0]})" if moved else ""
 
 
 def balance_formulas(outputs: Mapping[str, Output]) -> set[str]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from thiele.basis.assumptions import AssumptionReader, adjust
 from thiele.basis.document import KeyPath
+from thiele.basis.key_kinds import check_key_kinds
 from thiele.basis.load import basis_keys, choose
 from thiele.errors import ThieleError, display, suggest
 from thiele.language.inputs import Assumption, BasisKey, Choice
@@ -94,7 +95,10 @@ def _apply(
         # An omitted assumption costs nothing, so it stays omitted unless the shock changes it.
         if key not in setup.tables and (table.values == declaration.default).all():
             return setup
-    return replace(setup, tables={**setup.tables, key: table})
+    shocked = replace(setup, tables={**setup.tables, key: table})
+    if table.otherwise is not None:
+        check_key_kinds(shocked)
+    return shocked
 
 
 def _moved(table: Table, assumption: Assumption, shock: Shock) -> Table:

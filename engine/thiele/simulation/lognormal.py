@@ -3,16 +3,19 @@
 import math
 import zlib
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from thiele.errors import ThieleError
+from thiele.errors import ThieleError, display
 from thiele.language.scope import Setup
 from thiele.shocks.shock import table_in
 from thiele.simulation.scenarios import Scenarios, scenario_table
 from thiele.simulation.settings import Driver
+from thiele.tables.between import with_every_year
 from thiele.tables.combine import spread
+from thiele.tables.otherwise import written_in
 from thiele.tables.table import Axis, Floats, Table
 
 # Each run of this many scenarios has a random stream of its own, drawn step by step. So a path
@@ -89,6 +92,16 @@ class Lognormal(Scenarios):
             raise ThieleError(
                 f"{setup.source}: {driver.key} is missing. Add it: scenarios vary around it."
             )
+        base = written_in(base)
+        if base.otherwise is not None and (base.otherwise != 0 or driver.is_return):
+            raise ThieleError(
+                f"{setup.source}: {driver.key} has otherwise = {display(base.otherwise)}, which is "
+                "one number for all scenarios. To simulate it, list every key in its table and "
+                "remove otherwise."
+            )
+        # A level's bounds are for each year, and not only for the rows on either side of it.
+        if not driver.is_return and any(axis.between == "interpolate" for axis in base.axes):
+            base = with_every_year(base)
         more = [axis for axis in base.axes if axis.name != "projection_year"]
         years = Axis.spanning("projection_year", 1, len(path) // self._steps_per_year + 1)
         by_year = spread(base, [*more, years])
@@ -99,7 +112,7 @@ class Lognormal(Scenarios):
             np.clip(values, *driver.bounds, out=values)
         if driver.assumption.probability:  # a table that is closed stays closed
             values = np.where(expected == 1, 1.0, np.clip(values, 0, 1))
-        return scenario_table(base.source, values, numbers, more)
+        return replace(scenario_table(base.source, values, numbers, more), otherwise=base.otherwise)
 
 
 def _less_one(logs: Floats) -> Floats:

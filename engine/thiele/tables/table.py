@@ -5,6 +5,7 @@ from bisect import bisect_right
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import product
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -245,12 +246,22 @@ class Table:
 
     def listed_value(self, keys: Mapping[str, Key]) -> float:
         """What the cells give for these keys, or NaN."""
+        places = self._places(keys)
+        return math.nan if places is None else _read(self.values, places)
+
+    def cells_for(self, keys: Mapping[str, Key]) -> list[dict[str, Key]]:
+        """The keys of each cell that a look-up reads."""
+        if (places := self._places(keys)) is None:
+            return []
+        return list(map(self.keys_at, product(*(sorted({at.low, at.high}) for at in places))))
+
+    def _places(self, keys: Mapping[str, Key]) -> list[Place] | None:
         places = []
         for axis in self.axes:
             if (place := axis.place(keys[axis.name])) is None:
-                return math.nan
+                return None
             places.append(place)
-        return _read(self.values, places)
+        return places
 
 
 def _read(values: Floats, places: Sequence[Place]) -> float:

@@ -8,14 +8,16 @@ from itertools import product
 import numpy as np
 
 from thiele.errors import ThieleError
+from thiele.reports.workbook.between import interpolated, neighbours
 from thiele.reports.workbook.cells import COLUMN_HEADER, QUIET, TITLE, Sheet, input_style
-from thiele.reports.workbook.syntax import NULL, Binding, Expression, Names, call, number
+from thiele.reports.workbook.syntax import ERROR, NULL, Binding, Expression, Names, call, number
 from thiele.tables.table import Axis, Key, Table
 
 # A larger table is cut down to the keys that the policy reads.
 _LARGEST_WHOLE_TABLE = 50_000
 _WIDEST, _MOST_ROWS = 150, 1_000_000
 _FIRST_ROW = 6
+_LONGEST_FORMULA = 8_000  # Excel's limit is 8,192 characters
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,7 @@ class _Grid:
     key_names: dict[str, str]
     down: list[Axis]
     across: Axis | None
+    otherwise: str  # the name of its cell, if the table has one
 
 
 class Rates:
@@ -42,7 +45,8 @@ class Rates:
     def _grid(self, key: str) -> _Grid:
         if key not in self.grids:
             table = self._tables[key]
-            if table.values.size > _LARGEST_WHOLE_TABLE:
+            # A key that was cut from a table would silently get its `otherwise`.
+            if table.values.size > _LARGEST_WHOLE_TABLE and table.otherwise is None:
                 table = _extract(table, self._cells_read.get(key, set()))
             down = sorted(table.axes, key=lambda axis: len(axis.labels))
             across = down.pop(-2) if len(down) > 1 and len(down[-2].labels) <= _WIDEST else None
@@ -51,7 +55,8 @@ class Rates:
             stem = key.removeprefix("experience.").removeprefix("terms.")
             key_names = {name: self._names.claim(f"{stem}_{name}") for name in table.keys}
             name = self._names.claim(f"{stem}_table")
-            self.grids[key] = _Grid(table, name, key_names, down, across)
+            otherwise = "" if table.otherwise is None else self._names.claim(f"{stem}_otherwise")
+            self.grids[key] = _Grid(table, name, key_names, down, across, otherwise)
         return self.grids[key]
 
     def last(self, key: str, axis: str) -> Expression:
@@ -62,19 +67,15 @@ class Rates:
         grid = self._grid(key)
         given = dict(zip(grid.table.keys, keys, strict=True))
 
-        def match(axis: Axis) -> str:
-            wanted, labels = given[axis.name].text, grid.key_names[axis.name]
-            if _confuses_match(axis):
-                return f"SUMPRODUCT(MATCH(TRUE,EXACT({labels},{wanted}),0))"
-            if axis.repeats:  # the last entry holds for ever after
-                wanted = f"MIN({wanted},MAX({labels}))"
-            return f"MATCH({wanted},{labels},0)"
-
-        # Each key finds the first row that has it, so their distances from the top add up.
-        row = "+".join(map(match, grid.down)) + f"-{len(grid.down) - 1}" * (len(grid.down) > 1)
-        found = call("INDEX", grid.name, row, *([match(grid.across)] if grid.across else []))
-        if np.isnan(grid.table.values).any():  # a gap holds text, and this makes it an error
-            return Expression(f"{found.text}*1", Binding.PRODUCT)
+        found = _read(grid, given, {})
+        if grid.table.otherwise is not None:  # an error in a key is not a key that is not listed
+            any_key = "&".join(each.within(Binding.ATOM) for each in keys)
+            found = call("IF", f"ISERROR({any_key})", ERROR, call("IFERROR", found, grid.otherwise))
+        if len(found.text) > _LONGEST_FORMULA:
+            raise ThieleError(
+                f"{key} is interpolated on too many keys for one formula of a workbook. "
+                'Set between = "hold" for some of them, or explain the policy without a workbook.'
+            )
         return found
 
     def write(self, sheet: Sheet) -> None:
@@ -92,6 +93,39 @@ class Rates:
             column += width + 1
 
 
+def _read(grid: _Grid, keys: Mapping[str, Expression], at: Mapping[str, str]) -> Expression:
+    """`at` has the positions that are settled. The first key is outermost, as in a run."""
+    if len(at) < len(grid.table.axes):
+        axis = grid.table.axes[len(at)]
+        key, labels = keys[axis.name], grid.key_names[axis.name]
+        if not axis.between:
+            return _read(grid, keys, {**at, axis.name: _match(axis, key.text, labels)})
+        near = neighbours(key, labels, repeated=axis != grid.across and len(grid.down) > 1)
+        low = _read(grid, keys, {**at, axis.name: near.low})
+        if axis.between == "hold":
+            return low
+        return interpolated(low, _read(grid, keys, {**at, axis.name: near.high}), near.share)
+    # Each key finds the first row that has it, so their distances from the top add up.
+    row = "+".join(at[axis.name] for axis in grid.down)
+    row += f"-{len(grid.down) - 1}" * (len(grid.down) > 1)
+    found = call("INDEX", grid.name, row, *([at[grid.across.name]] if grid.across else []))
+    if np.isnan(grid.table.values).any():  # a gap holds text, and this makes it an error
+        return Expression(f"{found.text}*1", Binding.PRODUCT)
+    return found
+
+
+def _match(axis: Axis, wanted: str, labels: str) -> str:
+    if _confuses_match(axis):
+        return f"SUMPRODUCT(MATCH(TRUE,EXACT({labels},{wanted}),0))"
+    if axis.repeats:  # the last entry holds for ever after
+        wanted = f"MIN({wanted},MAX({labels}))"
+    return f"MATCH({wanted},{labels},0)"
+
+
+def _heading(axis: Axis) -> str:
+    return f"{axis.name} ({axis.between})" if axis.between else axis.name
+
+
 def _width(grid: _Grid) -> int:
     return len(grid.across.labels) if grid.across else 1
 
@@ -101,11 +135,11 @@ def _write_grid(sheet: Sheet, grid: _Grid, left: int) -> None:
     axes = [*grid.down, *([grid.across] if grid.across else [])]
     values = table.values.transpose([table.keys.index(axis.name) for axis in axes])
     rows = values.reshape(-1, _width(grid)).tolist()
-    sheet.texts(_FIRST_ROW - 1, [*(axis.name for axis in grid.down), "value"], COLUMN_HEADER, left)
+    sheet.texts(_FIRST_ROW - 1, [*map(_heading, grid.down), "value"], COLUMN_HEADER, left)
     for column, axis in enumerate(grid.down, left):
         sheet.define(grid.key_names[axis.name], _FIRST_ROW, column, rows=len(rows))
     if grid.across:
-        sheet.text(_FIRST_ROW - 2, first, grid.across.name, QUIET | {"align": "right"})
+        sheet.text(_FIRST_ROW - 2, first, _heading(grid.across), QUIET | {"align": "right"})
         sheet.define(grid.key_names[grid.across.name], _FIRST_ROW - 1, first, columns=_width(grid))
         for column, label in enumerate(grid.across.labels, first):
             sheet.value(_FIRST_ROW - 1, column, label, COLUMN_HEADER)
@@ -120,6 +154,11 @@ def _write_grid(sheet: Sheet, grid: _Grid, left: int) -> None:
                 sheet.text(row, column, NULL, QUIET | {"align": "right"})
             else:
                 sheet.value(row, column, value, style)
+    if table.otherwise is not None:
+        beneath = _FIRST_ROW + len(rows) + 1
+        sheet.text(beneath, first - 1, "otherwise", {"align": "right"})
+        sheet.value(beneath, first, table.otherwise, input_style([table.otherwise]))
+        sheet.define(grid.otherwise, beneath, first)
 
 
 def _confuses_match(axis: Axis) -> bool:
@@ -133,7 +172,7 @@ def _extract(table: Table, cells: set[tuple[Key, ...]]) -> Table:
     axes, values = list(table.axes), table.values
     read = [{cell[n] for cell in cells} or {axis.labels[0]} for n, axis in enumerate(axes)]
     for n in sorted(range(len(axes)), key=lambda n: len(read[n]) / len(axes[n].labels)):
-        if values.size > _LARGEST_WHOLE_TABLE and not axes[n].repeats:
+        if values.size > _LARGEST_WHOLE_TABLE and not (axes[n].repeats or axes[n].between):
             kept = sorted(axes[n].positions[label] for label in read[n])
             axes[n] = Axis(axes[n].name, tuple(axes[n].labels[at] for at in kept))
             values = values.take(kept, axis=n)
