@@ -22,6 +22,8 @@ FILES = {
     "select.csv": "age,1,2,ultimate\n40,0.01,0.02,0.03\n50,0.02,0.04,0.06\n",
     "plans.csv": "plan,load\nA,0.1\nB,\n",
     "ranges.csv": "band,load\n0-49,0.1\n50-99,0.2\n",
+    "split.csv": "plan,size,load\nGOLD,0,1\nGold,10,2\n",
+    "cased.csv": "plan,size,load\nA,0,1\na,0,2\na,10,3\n",
     "lx.csv": "age,lx\n40,1000\n45,900\n50,700\n",
 }
 
@@ -77,6 +79,10 @@ def test_each_sex_lists_its_own_rows():
     assert values(lines, "age", ages, sex="M") == [0.01, 0.018, 0.02, 0.025, 0.03, 0.04, 0.05]
     assert values(lines, "age", ages, sex="F") == [None, None, 0.02, 0.025, 0.03, 0.03, 0.03]
     assert values(steps, "age", ages, sex="M") == [0.01] * 6 + [0.05]
+
+
+def test_codes_that_differ_in_case_alone():
+    assert values(read("cased.csv", between="hold"), "plan", ["A", "a"], size=10) == [1, 3]
 
 
 def test_two_keys_with_a_rule_each():
@@ -183,8 +189,10 @@ HELD = {"table": "bands.csv", "between": "hold"}
         ({**HELD, "between": {"sum_asured": "hold"}}, "not a key .* Did you mean 'sum_assured'"),
         ({**HELD, "table": "both.csv"}, "several numeric keys: policy_year, age. Say which"),
         ({"by": "size", "values": {"0": "ages.csv"}, "between": "hold"}, "keys: size, age"),
-        ({**HELD, "table": "ranges.csv"}, r"band is text \(0-49, 50-99\). Write one number"),
+        ({**HELD, "table": "ranges.csv"}, r"band has the text '0-49'. Write one number"),
         ({"table": "ragged.csv", "between": {"sex": "hold"}}, "between.sex needs numbers"),
+        ({**HELD, "table": "split.csv"}, "plan is 'GOLD' in some rows and 'Gold' in others"),
+        ({"table": "split.csv", "otherwise": 0}, "Spell it one way"),
         ({"value": 0.1, "between": "hold"}, "there is no key"),
         ({"spot": [0.01, 0.02], "between": "hold"}, "does not apply to a yield curve"),
         ({**HELD, "table": "lx.csv"}, "needs a row for each age here"),

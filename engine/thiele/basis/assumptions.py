@@ -21,6 +21,7 @@ from thiele.tables.combine import stack
 from thiele.tables.otherwise import check_parts
 from thiele.tables.select import ultimate_only, with_ultimate
 from thiele.tables.soa.published import Published
+from thiele.tables.spelling import check_one_spelling
 from thiele.tables.survivors import rates_from_survivors
 from thiele.tables.table import WHOLE_KEYS, Axis, Key, Table, along, describe_keys, first_cell
 
@@ -268,6 +269,7 @@ def _numbers(value: Any, place: str) -> Table:
 def _with_otherwise(table: Table, value: float, assumption: Assumption, place: str) -> Table:
     if not table.axes:
         raise ThieleError(f"{place}.otherwise does not apply to a single number. Remove it.")
+    check_one_spelling(table, ~np.isnan(table.values))
     table = replace(table, otherwise=value)
     if assumption.probability:  # before a factor's cap can hide a fault
         check_range(table, assumption, place)

@@ -1,5 +1,6 @@
 """What `between` says of the keys of one assumption."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
@@ -9,6 +10,7 @@ import numpy as np
 from thiele.errors import ThieleError, listing, suggest
 from thiele.reading.names import normal_name
 from thiele.tables.between import Listed, read_between
+from thiele.tables.spelling import check_one_spelling
 from thiele.tables.table import Axis, Between, Table
 
 _RULES: tuple[Between, ...] = ("hold", "interpolate")
@@ -40,7 +42,9 @@ class BetweenRules:
         """`listed` marks the cells that were written, if not all were."""
         if listed is None:
             listed = np.ones(table.values.shape, np.bool_)
-        return read_between(table, listed, self.rules_for(table.axes))
+        if rules := self.rules_for(table.axes):
+            check_one_spelling(table, listed)
+        return read_between(table, listed, rules)
 
     def rules_for(self, axes: Iterable[Axis]) -> dict[str, Between]:
         axes = list(axes)
@@ -59,7 +63,7 @@ class BetweenRules:
     def check_used(self) -> None:
         """Once the source is read, every rule must have met its key."""
         if self.given and not self._numeric():
-            keys = [f"{name} is text ({axis.describe()})" for name, axis in self._met.items()]
+            keys = [f"{name} has {_a_word(axis)}" for name, axis in self._met.items()]
             raise ThieleError(
                 f"{self.place} needs a key that is a number, and "
                 f"{' and '.join(keys) or 'there is no key'}. Write one number for each row, such "
@@ -71,12 +75,18 @@ class BetweenRules:
                 raise ThieleError(f"{self.place}.{name} is not a key of the table. {hint}")
             if name not in self._numeric():
                 raise ThieleError(
-                    f"{self.place}.{name} needs numbers, and {name} is text "
-                    f"({self._met[name].describe()}). Write one number for each row, or remove it."
+                    f"{self.place}.{name} needs numbers, and {name} has "
+                    f"{_a_word(self._met[name])}. Write one number for each row, or remove it."
                 )
 
     def _numeric(self) -> list[str]:
         return [name for name, axis in self._met.items() if axis.kind != "text"]
+
+
+def _a_word(axis: Axis) -> str:
+    """One cell that is no number makes a whole key text, so that is the one to show."""
+    words = (each for each in axis.labels if not re.fullmatch(r"-?[0-9.]+", str(each)))
+    return f"the text '{next(words, axis.labels[0])}'"
 
 
 def _rule(given: Any, place: str) -> Between:

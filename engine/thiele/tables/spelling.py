@@ -1,8 +1,13 @@
 """One spelling for each code among a product's tables, which often come from different hands."""
 
+import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
+import numpy as np
+from numpy.typing import NDArray
+
+from thiele.errors import ThieleError
 from thiele.reading.names import folded_key
 from thiele.tables.table import Axis, Table
 
@@ -28,6 +33,27 @@ def spelt_alike(
         return table if own == table.axes else replace(table, axes=own)
 
     return {key: agreeing(table) for key, table in tables.items()}
+
+
+def check_one_spelling(table: Table, listed: NDArray[np.bool_]) -> None:
+    """Refuse `Gold` and `GOLD` where they share out one code's rows.
+
+    That would leave gaps, which `between` and `otherwise` fill without a word. Two codes that
+    each have a row for the same keys are meant to differ.
+    """
+    for number, axis in enumerate(table.axes):
+        first: dict[str, int] = {}
+        for at, label in enumerate(axis.labels if axis.kind == "text" else ()):
+            code = unicodedata.normalize("NFKC", str(label)).casefold().rstrip(". ")
+            other = first.setdefault(code, at)
+            if other == at or len(table.axes) == 1:
+                continue
+            if not (listed.take(at, number) & listed.take(other, number)).any():
+                raise ThieleError(
+                    f"{table.source}: {axis.name} is '{axis.labels[other]}' in some rows and "
+                    f"'{label}' in others. Spell it one way. If they are two codes, give "
+                    "both a row for the same keys."
+                )
 
 
 def _tells_case(name: str, labels: Sequence[object]) -> bool:
