@@ -95,7 +95,7 @@ def sample_points(rows: int, seed: int = 0) -> pd.DataFrame:
     return points.assign(
         entry_age=age,
         berufsgruppe=points["berufsgruppe"].where(quoted, occupation),
-        bu_rente_mth=(points["bu_rente_mth"] * size).round(2),
+        bu_rente_mth=points["bu_rente_mth"] * size,  # rounded to the cent, some rows would repeat
         gross_prem_ann=(points["gross_prem_ann"] * size).round(2),
         prem_mode=random.choice(["monthly", "quarterly", "half_yearly", "annual"], rows),
         au_uplift=np.where(points["au_klausel"], random.uniform(1, 1.2, rows).round(2), 1.0),

@@ -1,7 +1,7 @@
 """The three country models against lifelib, run live.
 
 lifelib takes seconds over a policy, so each case has a few that differ widely. Set
-THIELE_ALL_POINTS=1 for all of lifelib's policies and some sampled ones, in every case.
+THIELE_ALL_POINTS=1 for all of lifelib's policies and some others, in every case.
 """
 
 import os
@@ -33,6 +33,7 @@ class Model:
     flows: dict
     stocks: dict
     measures: dict
+    variations: tuple = ()  # of lifelib's first policy, numbered from 201
 
 
 IUL = Model(
@@ -54,6 +55,19 @@ IUL = Model(
         "guideline_breach_month": lambda p: first_month(lambda t: not p.gpt_ok(t), p),
         "seven_pay_breach_month": lambda p: first_month(p.is_mec, p),
     },
+    variations=(
+        {
+            "premium_type": "TARGET",
+            "premium_mode": "MONTHLY",
+            "premium_pp_ann": 40_000,
+            "index_alloc_rate": 0.6,
+            "duration_mth": 29,
+            "av_pp_init": 20_000,
+            "loan_bal_init": 5_000,
+        },
+        {"premium_type": "SINGLE", "premium_pp_ann": 120_000},
+        {"premium_pp_ann": 1_500, "mnlp_rate": 4},  # only the guarantee keeps it alive
+    ),
 )
 BU = Model(
     berufsunfaehigkeit,
@@ -106,7 +120,7 @@ class Case:
 
 
 CASES = {
-    "iul-current": Case(IUL, [5, 101]),
+    "iul-current": Case(IUL, [5, 201]),
     "iul-guaranteed": Case(IUL, [2], {"terms.scale": "guaranteed"}, {"basis": "GUARANTEED"}),
     "iul-other-terms": Case(
         IUL,
@@ -135,7 +149,10 @@ CASES = {
 def points_of(case):
     sampled = case.model.example.sample_points(SAMPLED, seed=1)
     sampled["point_id"] += 100
-    points = pd.concat([case.model.example.model_points(), sampled], ignore_index=True)
+    own = case.model.example.model_points()
+    variations = enumerate(case.model.variations, 201)
+    varied = [own[:1].assign(point_id=number, **changes) for number, changes in variations]
+    points = pd.concat([own, sampled, *varied], ignore_index=True)
     return points if ALL_POINTS else points[points["point_id"].isin(case.usual_points)]
 
 
