@@ -1,23 +1,33 @@
+import errno
 import os
+import signal
 import stat
 import subprocess
 import sys
+from contextlib import suppress
 
 import polars as pl
 import pytest
 
 import thiele
 from simple_term import BASIS
-from thiele.native import cache
+from thiele.native import cache, machine
 from untidy import simple_npv
 
-SCRIPT = """
-from thiele.native.cache import compile_function, load_module
-module = load_module("def triple(x):\\n    return 3.0 * x\\n")
-function = compile_function(module.triple, "float64(float64)")
-print(function(14.0), sum(function.stats.cache_hits.values()))
+TRIPLE = """
+define i64 @apply(ptr %frame) {
+%x = load i64, ptr %frame
+%y = mul i64 %x, 3
+ret i64 %y
+}
 """
-COMPILED, LOADED = "42.0 0\n", "42.0 1\n"
+SCRIPT = f"""
+from thiele.native import cache, machine
+compiled, usual = [], machine.object_code
+machine.object_code = lambda text: compiled.append(text) or usual(text)
+print(cache.compile_module({TRIPLE!r}).call("apply", 14), int({TRIPLE!r} not in compiled))
+"""
+COMPILED, LOADED = "42 0\n", "42 1\n"
 
 
 def start(**variables):
@@ -36,19 +46,20 @@ def flip_a_bit_of_machine_code(content):
 
 
 DAMAGE = [
-    ("*.nbc", flip_a_bit_of_machine_code),
-    ("*.nbc", lambda content: content[: len(content) // 2]),
-    ("*.nbi", lambda _: b""),
-    ("*.py", lambda content: content.replace(b"3.0", b"5.0")),
+    ("code", flip_a_bit_of_machine_code),
+    ("code", lambda content: content[: len(content) // 2]),
+    ("code", lambda _: b""),
+    ("text", lambda content: content.replace(b"%x, 3", b"%x, 5")),
 ]
 
 
 def test_a_damaged_cache_is_rebuilt(tmp_path):
     assert output(THIELE_CACHE_DIR=tmp_path) == COMPILED
-    for pattern, damage in DAMAGE:
-        (file,) = tmp_path.rglob(pattern)
+    (text,) = (file for file in tmp_path.rglob("*.ll") if file.read_text() == TRIPLE)
+    for part, damage in DAMAGE:
+        file = text if part == "text" else text.with_suffix("") / "code"
         file.write_bytes(damaged := damage(file.read_bytes()))
-        assert output(THIELE_CACHE_DIR=tmp_path) in (COMPILED, LOADED), pattern
+        assert output(THIELE_CACHE_DIR=tmp_path) in (COMPILED, LOADED), part
         assert file.read_bytes() != damaged
     assert output(THIELE_CACHE_DIR=tmp_path) == LOADED
 
@@ -62,6 +73,35 @@ def test_with_nowhere_to_keep_kernels_they_are_compiled_in_memory(tmp_path):
     (home := tmp_path / "a file").touch()
     assert output(THIELE_CACHE_DIR="", XDG_CACHE_HOME="", HOME=home) == COMPILED
     assert list(tmp_path.iterdir()) == [home]
+
+
+def test_code_is_not_shared_between_processors(tmp_path):
+    assert output(THIELE_CACHE_DIR=tmp_path) == COMPILED
+    generic = {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": ""}
+    assert output(THIELE_CACHE_DIR=tmp_path, **generic) == COMPILED
+
+
+def test_a_full_disk_does_not_stop_a_run(tmp_path, monkeypatch):
+    def refuse(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setenv("THIELE_CACHE_DIR", str(tmp_path))
+    monkeypatch.setattr(os, "replace", refuse)
+    assert cache.compile_module(TRIPLE + "; on a full disk").call("apply", 14) == 42
+    assert not [file for file in tmp_path.rglob("*") if file.is_file() and file.stat().st_size]
+
+
+def test_an_interrupt_that_llvm_swallows_is_raised_again(monkeypatch):
+    def swallow(code, usual=machine.load):
+        with suppress(KeyboardInterrupt):
+            signal.raise_signal(signal.SIGINT)
+        return usual(code)
+
+    monkeypatch.setattr(machine, "load", swallow)
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    with pytest.raises(KeyboardInterrupt):
+        cache.compile_module(TRIPLE + "; interrupted")
+    signal.signal(signal.SIGINT, before)
 
 
 def test_the_cache_is_private(tmp_path, monkeypatch):

@@ -1,23 +1,32 @@
 """The vectorised exp, log and power against numpy's."""
 
-import numba
 import numpy as np
 import pytest
 
+from thiele.native.builder import INT, POINTER, REAL, Module
+from thiele.native.cache import compile_module
 from thiele.native.powers import lane_exp, lane_log, lane_power
 
 EPSILON = np.finfo(float).eps
 
 
-@pytest.fixture(scope="module")
-def functions():
-    @numba.njit(error_model="numpy", fastmath={"contract", "nsz"})
+@pytest.fixture(scope="module", params=[0, 2, 32])
+def functions(request):
+    lanes, module = request.param, Module()
+    code = module.function("apply", INT, POINTER)
+    code.flags = "contract nsz"
+    given, results, size = code.frame(POINTER, POINTER, INT)
+    with code.counting(0, size, lanes or 1) as i:
+        x, y = (given.at(size * row + i).load(REAL.wide(lanes)) for row in range(2))
+        for row, result in enumerate([lane_exp(y), lane_log(x), lane_power(x, y)]):
+            results.at(size * row + i).store(result)
+    code.give(0)
+
     def apply(x, y):
-        results = np.empty((3, len(x)))
-        for i in range(len(x)):
-            results[0, i], results[1, i] = lane_exp(y[i]), lane_log(x[i])
-            results[2, i] = lane_power(x[i], y[i])
-        return results
+        padded = np.pad([x, y], [(0, 0), (0, -len(x) % 32)])
+        found = np.empty((3, padded.shape[1]))
+        compile_module(module.text()).call("apply", padded, found, padded.shape[1])
+        return found[:, : len(x)]
 
     return apply
 
@@ -41,6 +50,16 @@ def test_special_values_are_as_in_the_library(functions):
     x, y = (each.ravel() for each in np.meshgrid(bases, exponents))
     with np.errstate(all="ignore"):
         expected = np.array([np.exp(y), np.log(x), np.power(x, y)])
+    expected[2, np.isnan(x) | np.isnan(y)] = np.nan  # the library gives 1 for nan**0 and 1**nan
     found = functions(x, y)
     np.testing.assert_allclose(found, expected, rtol=1e-12, equal_nan=True)
     assert (found[expected == 1] == 1).all()
+
+
+def test_a_nan_keeps_its_payload(functions):
+    others = np.array([0.0, 1.0, -1.0, -2.5, 0.5, 3.0, np.inf])
+    bits = np.full(len(others), 0x7FF8_0000_0000_0123)
+    _, log, of_base = functions(bits.view(float), others)
+    exp, _, of_exponent = functions(others, bits.view(float))
+    for found in (exp, log, of_base, of_exponent):
+        assert (abs(found).view(np.int64) == bits).all()

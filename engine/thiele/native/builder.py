@@ -5,7 +5,7 @@ product is as long as LLVM itself takes.
 """
 
 import struct
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
@@ -44,7 +44,7 @@ REAL, INT, INT32, FLAG = Type("double"), Type("i64"), Type("i32"), Type("i1")
 POINTER, VOID = Type("ptr"), Type("void")
 
 
-def _operator(real: str, whole: str, *, swap: bool = False) -> Any:
+def _operator(real: str, whole: str, *, swap: bool = False) -> "Callable[[Value, Operand], Value]":
     def apply(self: "Value", other: "Operand") -> "Value":
         a, b = self.code.alike(*((other, self) if swap else (self, other)))
         name = f"{real} {self.code.flags}" if a.type.is_real else whole
@@ -73,10 +73,10 @@ class Value:
     __lshift__, __rshift__ = _operator("", "shl"), _operator("", "ashr")
 
     def __neg__(self) -> "Value":
-        return self.code.emit(self.type, f"fneg {self}") if self.type.is_real else 0 - self  # type: ignore[no-any-return]
+        return self.code.emit(self.type, f"fneg {self}") if self.type.is_real else 0 - self
 
     def __invert__(self) -> "Value":
-        return self ^ -1  # type: ignore[no-any-return]
+        return self ^ -1
 
     def __lt__(self, other: "Operand") -> "Value":
         return self.code.compare("<", self, other)
@@ -208,6 +208,10 @@ class Function:
         self._entry.append(f"%v{self._count} = alloca {room}, align {min(kind.size, 64)}")
         return Value(self, POINTER, f"%v{self._count}")
 
+    def frame(self, *kinds: Type) -> list[Value]:
+        """The arguments of a function that `Library.call` runs: each a POINTER or an INT."""
+        return [self.parameters[0].at(n, INT).load(kind) for n, kind in enumerate(kinds)]
+
     def value(self, operand: Operand, kind: Type) -> Value:
         """A Python number as a constant of that type. A Value is left as it is."""
         if isinstance(operand, Value):
@@ -315,6 +319,13 @@ class Function:
         self.start(self.label())
 
     @contextmanager
+    def flagged(self, flags: str) -> Iterator[None]:
+        """Other floating-point flags, for the length of a `with` block."""
+        usual, self.flags = self.flags, flags
+        yield
+        self.flags = usual
+
+    @contextmanager
     def when(self, condition: Value, *, rarely: bool = False) -> Iterator[None]:
         then, rest = self.label(), self.label()
         self.branch(condition, then, rest, rarely=rarely)
@@ -364,3 +375,17 @@ class Module:
     def text(self) -> str:
         outside = [text for name, text in self._declarations.items() if name not in self.functions]
         return "\n".join([*outside, *(each.text() for each in self.functions.values()), ""])
+
+
+def gather(base: Value, index: Value) -> Value:
+    """The doubles at base[index], for whole-number indexes that are all in range.
+
+    LLVM turns this into a load for each lane on processors that have no fast gather.
+    """
+    code, lanes = base.code, index.type.lanes
+    if not lanes:
+        return base.at(index).load()
+    kind = REAL.wide(lanes)
+    alignment, every_lane = code.value(REAL.size, INT32), code.value(True, FLAG.wide(lanes))
+    name = f"llvm.masked.gather.{kind.suffix}.v{lanes}p0"
+    return code.call(name, kind, base.at(index), alignment, every_lane, Value(code, kind, "poison"))

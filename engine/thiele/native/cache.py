@@ -1,131 +1,112 @@
-"""Compiling with numba, kept on disk where the user has somewhere private to keep it."""
+"""LLVM text as functions that Python can call, compiled once and then kept."""
 
 import hashlib
-import os
-import shutil
+import re
 import signal
-import stat
-import sys
-import tempfile
 import threading
+import weakref
+from array import array
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
-from functools import lru_cache
-from pathlib import Path
-from types import ModuleType
+from contextlib import contextmanager
+from functools import cache, lru_cache
 from typing import Any
 
-import numba
+import numpy as np
+from numpy.typing import NDArray
 
 from thiele import locks
+from thiele.native import caller, machine
+from thiele.native.machine import has_fma, vector_lanes
+from thiele.native.store import cache_folder, stored_code
 
-_OPTIONS = {"error_model": "numpy", "fastmath": {"contract", "nsz"}}
-_SEAL = "sha256"
+__all__ = [
+    "DEEP_STACK_BYTES",
+    "Library",
+    "cache_folder",
+    "compile_module",
+    "has_fma",
+    "vector_lanes",
+]
 
-
-def cache_folder() -> Path | None:
-    """THIELE_CACHE_DIR, or the user's cache folder; None if it is not theirs alone to write."""
-    try:
-        chosen = os.environ.get("THIELE_CACHE_DIR")
-        parent = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA")
-        root = Path(chosen) if chosen else Path(parent or Path.home() / ".cache") / "thiele"
-        root.mkdir(mode=0o700, parents=True, exist_ok=True)
-        folder = root / f"kernels-numba-{numba.__version__}-{sys.implementation.cache_tag}"
-        folder.mkdir(mode=0o700, exist_ok=True)
-        status, around = folder.lstat(), root.stat().st_mode
-    except (OSError, RuntimeError):
-        return None
-    if hasattr(os, "geteuid"):
-        can_be_swapped = around & stat.S_IWOTH and not around & stat.S_ISVTX
-        if status.st_uid != os.geteuid() or status.st_mode & 0o022 or can_be_swapped:
-            return None
-    return folder if os.access(folder, os.W_OK) else None
+DEEP_STACK_BYTES = 250 * 2**20  # Windows allows less than 256 MB
+_RECENT_MODULES = 256
+_DEFINITION = re.compile(r'\n(?:define [^@\n]*)?@"?([\w.$]+)')
 
 
-def load_module(source: str) -> ModuleType:
-    """Generated source as a module named for its hash."""
-    name = "thiele_kernel_" + hashlib.sha256(source.encode()).hexdigest()[:32]
+class Library:
+    """The machine code of one module. It is freed with this object, so keep it while in use."""
+
+    def __init__(self, code: bytes, names: list[str]) -> None:
+        engine = machine.load(code)
+        weakref.finalize(self, _free, engine).atexit = False
+        # Asking LLVM later would mean waiting for whatever another thread is compiling.
+        self._addresses: dict[str, int] = {n: engine.get_global_value_address(n) for n in names}
+
+    def address(self, name: str) -> int:
+        if not (address := self._addresses.get(name)):
+            raise KeyError(f"the module does not export {name}")
+        return address
+
+    def call(self, name: str, *arguments: NDArray[Any] | int, deep: bool = False) -> int:
+        """Run `i64 @name(ptr %frame)` without the GIL.
+
+        The frame has an i64 for each argument: an array's address, or an int itself. With `deep`,
+        the function has a stack of DEEP_STACK_BYTES.
+        """
+        if deep:
+            return _on_deep_stack(lambda: self.call(name, *arguments))
+        frame = array("q", [a.ctypes.data if isinstance(a, np.ndarray) else a for a in arguments])
+        return _caller()(self.address(name), frame.buffer_info()[0])
+
+
+_loaded: weakref.WeakValueDictionary[str, Library] = weakref.WeakValueDictionary()
+
+
+@lru_cache(_RECENT_MODULES)
+def compile_module(text: str) -> Library:
+    """Threads take turns here: llvmlite lets only one at a time into LLVM."""
+    with locks.compiling, _heeding_interrupts():
+        name = hashlib.sha256((machine.identity() + text).encode()).hexdigest()[:32]
+        library = _loaded.get(name)
+        if library is None:
+            code = stored_code(name, text, machine.object_code)
+            library = _loaded[name] = Library(code, _DEFINITION.findall("\n" + text))
+        return library
+
+
+@cache
+def _caller() -> Callable[[int, int], int]:
     with locks.compiling:
-        if name not in sys.modules:
-            module = ModuleType(name)
-            # The file is there for numba's cache and for people. What runs is `source`.
-            module.__file__ = _keep_source(name, source)
-            exec(compile(source, module.__file__, "exec"), vars(module))
-            sys.modules[name] = module
-        return sys.modules[name]
+        library = compile_module(caller.text())
+        return caller.as_function(library.address, library)
 
 
-def _keep_source(name: str, source: str) -> str:
-    folder = cache_folder()
-    if folder is not None:
-        with suppress(OSError):
-            path = folder / f"{name}.py"
-            if not path.exists() or path.read_bytes() != source.encode():
-                handle, draft = tempfile.mkstemp(dir=folder)
-                try:
-                    with os.fdopen(handle, "wb") as file:
-                        file.write(source.encode())
-                    os.replace(draft, path)
-                finally:
-                    Path(draft).unlink(missing_ok=True)
-            return str(path)
-    return f"<{name}>"
+def _free(engine: Any) -> None:
+    with locks.compiling:  # a fork must not find llvmlite's own lock held
+        engine.close()
 
 
-def compile_function(function: Callable[..., Any], signature: Any, *, c: bool = False) -> Any:
-    """A function as machine code that runs without the GIL; with `c`, one that kernels can call."""
+def _on_deep_stack(work: Callable[[], int]) -> int:
+    outcome: list[int | BaseException] = []
 
-    def build(cache: bool) -> Any:
-        with _heeding_interrupts():
-            if c:
-                return numba.cfunc(signature, cache=cache, **_OPTIONS)(function)
-            return numba.njit(signature, cache=cache, nogil=True, **_OPTIONS)(function)
-
-    with locks.compiling:
-        folder = cache_folder()
-        if folder is None or not os.path.exists(function.__code__.co_filename):
-            return build(cache=False)
-        entry = folder / f"{function.__module__}.{function.__name__}.{_native_version()}"
-        usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(entry)
+    def run() -> None:
         try:
-            with _sealed(entry):
-                return build(cache=True)
-        except numba.core.errors.NumbaError:
-            raise
-        except Exception:  # a full disk can raise anything
-            shutil.rmtree(entry, ignore_errors=True)
-            return build(cache=False)
+            outcome.append(work())
+        except BaseException as error:
+            outcome.append(error)
+
+    _caller()  # it takes a lock, which this thread may hold
+    thread = threading.Thread(target=run, name="thiele-deep")
+    with locks.compiling:  # the size is the whole process's, so it is put back at once
+        usual = threading.stack_size(DEEP_STACK_BYTES)
+        try:
+            thread.start()
         finally:
-            numba.config.CACHE_DIR = usual
-
-
-@lru_cache(1)
-def _native_version() -> str:
-    """numba notices a change to a function's own file, but not to the routines that it calls."""
-    files = sorted(Path(__file__).parent.glob("*.py"))
-    return hashlib.sha256(b"".join(map(Path.read_bytes, files))).hexdigest()[:8]
-
-
-@contextmanager
-def _sealed(entry: Path) -> Iterator[None]:
-    """Empty an entry unless it is exactly as it was left: numba would run damaged machine code."""
-    entry.mkdir(mode=0o700, exist_ok=True)
-    seal = entry / _SEAL
-    with locks.folder_lock(entry):
-        before = seal.read_bytes() if seal.is_file() else None
-        if before != _digest(entry):
-            for part in filter(Path.is_dir, entry.iterdir()):
-                shutil.rmtree(part)
-        yield
-        if (after := _digest(entry)) != before:
-            seal.write_bytes(after)
-
-
-def _digest(entry: Path) -> bytes:
-    digest = hashlib.sha256(entry.name.encode())
-    for file in sorted(filter(Path.is_file, entry.glob("*/**/*"))):
-        digest.update(os.fsencode(file.relative_to(entry)) + file.read_bytes())
-    return digest.hexdigest().encode()
+            threading.stack_size(usual)
+    thread.join()
+    if isinstance(outcome[0], BaseException):
+        raise outcome[0]
+    return outcome[0]
 
 
 @contextmanager

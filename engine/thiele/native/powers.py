@@ -1,62 +1,111 @@
-"""exp, log and powers without a branch or a call, so that a loop over policies stays vectorised.
+"""exp, log and powers of whole vectors, without a branch or a call.
 
 Each is good to a few units in the last place, times |y log x| for a power. Numbers below 1e-307
-count as 0.
+count as 0. A NaN operand comes out again, with its payload.
 """
 
-from math import factorial, inf, log, nan, sqrt
-from typing import Any
+import struct
+from math import inf, log, nan, sqrt
 
-from numba.extending import register_jitable
+from thiele.native.builder import FLAG, INT, REAL, Operand, Value
 
-from thiele.native.intrinsics import bits_of, fabs, floor, from_bits, rint, where
-
-_inlined = register_jitable(forceinline=True, fastmath={"contract"}, error_model="numpy")
 _LOG_2 = log(2)
 _LOG_2_HEAD, _LOG_2_TAIL = 0.693145751953125, 1.42860682030941723212e-6  # the head has few bits
 _TINY, _LOG_RANGE = 1e-307, 709.0
 _FRACTION_BITS, _BIAS = 52, 1023
 _WHOLE = 2.0**_FRACTION_BITS  # adding it leaves a whole number in the low bits
-_EXP_SERIES = tuple(1 / factorial(k) for k in range(14, -1, -1))
-_ARTANH_SERIES = tuple(1 / k for k in range(23, 0, -2))
-_ROOT_2 = sqrt(2)
+# Taylor series, lowest power first, shortened by Chebyshev economisation over the range in use.
+# (exp(r) - 1 - r) / r**2, for |r| <= log(2) / 2
+_EXP_SERIES = (
+    0.5000000000000001,
+    0.1666666666666667,
+    0.04166666666662413,
+    0.008333333333326136,
+    0.001388888891721154,
+    0.00019841269874817515,
+    2.4801521299750923e-05,
+    2.75572554044176e-06,
+    2.7620086491464503e-07,
+    2.510521516564936e-08,
+)
+# (2 artanh(s) - 2 s) / s**3 in powers of s**2, for |s| <= 3 - 2 sqrt(2)
+_ARTANH_SERIES = (
+    0.666666666666667,
+    0.3999999999989895,
+    0.28571428626199113,
+    0.22222211101879027,
+    0.18182891314269,
+    0.15331654528864494,
+    0.14617220101703512,
+)
 
 
-@_inlined  # type: ignore[untyped-decorator]
-def _polynomial(coefficients: tuple[float, ...], x: float) -> float:
-    """The highest power comes first. Three terms at a time make a shorter wait than Horner's."""
-    total, square = 0.0, x * x
-    for k in range(0, len(coefficients), 3):
-        three = coefficients[k] * square + (coefficients[k + 1] * x + coefficients[k + 2])
-        total = total * (square * x) + three if k else three
-    return total
+def lane_exp(x: Value) -> Value:
+    code = x.code
+    with code.flagged(""):
+        biased = _multiply_add(x, 1 / _LOG_2, 1.5 * _WHOLE + _BIAS)
+        doublings = biased - (1.5 * _WHOLE + _BIAS)
+        rest = _multiply_add(doublings, -_LOG_2_TAIL, _multiply_add(doublings, -_LOG_2_HEAD, x))
+        square = rest * rest
+        growth = _multiply_add(_polynomial(_EXP_SERIES, rest, square), square, rest)
+        scale = (biased.bits_as(INT) << _FRACTION_BITS).bits_as(REAL)
+        result = _multiply_add(growth, scale, scale)
+        return code.select(x > _LOG_RANGE, inf, code.select(x < 2 - _LOG_RANGE, 0.0, result))
 
 
-@_inlined  # type: ignore[untyped-decorator]
-def _two_to(whole: float) -> Any:
-    return from_bits(bits_of(whole + (_WHOLE + _BIAS)) << _FRACTION_BITS)
+def lane_log(x: Value) -> Value:
+    return x.code.select(x < 0.0, nan, _log_of_size(x))
 
 
-@_inlined  # type: ignore[untyped-decorator]
-def lane_exp(x: float) -> Any:
-    doublings = rint(x * (1 / _LOG_2))
-    rest = x - doublings * _LOG_2_HEAD - doublings * _LOG_2_TAIL
-    result = _polynomial(_EXP_SERIES, rest) * _two_to(doublings)
-    return where(x > _LOG_RANGE, inf, where(x < 2 - _LOG_RANGE, 0.0, result))
+def lane_power(x: Value, y: Value) -> Value:
+    code = x.code
+    with code.flagged(""):
+        x, y = code.alike(x, y)
+        base, half = code.intrinsic("fabs", x), y * 0.5
+        is_one = y.equals(0.0) | base.equals(1.0)
+        size = lane_exp(code.select(is_one, 0.0, y * _log_of_size(base)))
+        if_odd = code.select(code.intrinsic("floor", y).equals(y), -size, nan)
+        is_signed = (x < 0.0) & code.intrinsic("floor", half).differs(half)
+        is_nan = code.emit(FLAG.wide(x.type.lanes), f"fcmp uno {x}, {y.name}")
+        return code.select(is_nan, x + y, code.select(is_signed, if_odd, size))
 
 
-@_inlined  # type: ignore[untyped-decorator]
-def lane_log(x: float) -> Any:
-    exponent = bits_of(fabs(x) * _ROOT_2) >> _FRACTION_BITS
-    doublings = from_bits(exponent | bits_of(_WHOLE)) - (_WHOLE + _BIAS)
-    rest = x * _two_to(-doublings)
-    ratio = (rest - 1.0) / (rest + 1.0)
-    result = doublings * _LOG_2 + 2.0 * ratio * _polynomial(_ARTANH_SERIES, ratio * ratio)
-    return where(x < _TINY, where(x < 0.0, nan, -inf), where(x > 1 / _TINY, inf, result))
+def _log_of_size(x: Value) -> Value:
+    """The log of a number that is not negative."""
+    code, least = x.code, _bits(sqrt(0.5))
+    with code.flagged(""):
+        # x is 2 ** doublings * rest, with rest between the square roots of 1/2 and of 2.
+        shifted = x.bits_as(INT) + (_bits(1.0) - least)
+        places = code.value(_FRACTION_BITS, shifted.type)
+        exponent = code.emit(shifted.type, f"lshr {shifted}, {places.name}")
+        doublings = (exponent | _bits(_WHOLE)).bits_as(REAL) - (_WHOLE + _BIAS)
+        rest = ((shifted & (2**_FRACTION_BITS - 1)) + least).bits_as(REAL)
+        excess = rest - 1.0
+        ratio = excess / (rest + 1.0)
+        square = ratio * ratio
+        # 2 * ratio is excess - ratio * excess, in which the division's rounding counts for less.
+        series = _polynomial(_ARTANH_SERIES, square, square * square)
+        near_one = _multiply_add(ratio, _multiply_add(series, square, -excess), excess)
+        result = _multiply_add(doublings, _LOG_2, near_one)
+        return code.select(x < _TINY, -inf, code.select(x < inf, result, x))
 
 
-@_inlined  # type: ignore[untyped-decorator]
-def lane_power(x: float, y: float) -> Any:
-    size = lane_exp(where((y == 0.0) | (fabs(x) == 1.0), 0.0, y * lane_log(fabs(x))))
-    sign = where(floor(y * 0.5) == y * 0.5, 1.0, where(floor(y) == y, -1.0, nan))
-    return where(x < 0.0, sign * size, size)
+def _bits(number: float) -> int:
+    return int.from_bytes(struct.pack(">d", number), "big")
+
+
+def _multiply_add(a: Value, b: Operand, c: Operand) -> Value:
+    """Fused wherever the processor can, and so the same in every lane of every kernel."""
+    return a.code.intrinsic("fmuladd", a, b, c)
+
+
+def _polynomial(coefficients: tuple[float, ...], x: Value, square: Value) -> Value:
+    """The even and the odd powers are summed side by side, which halves Horner's wait."""
+
+    def horner(terms: tuple[float, ...]) -> Value:
+        total = x.code.value(terms[-1], x.type)
+        for term in terms[-2::-1]:
+            total = _multiply_add(total, square, term)
+        return total
+
+    return _multiply_add(horner(coefficients[1::2]), x, horner(coefficients[::2]))

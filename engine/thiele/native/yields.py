@@ -6,10 +6,9 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from numba import types
+from numba import cfunc, types
 from numpy.typing import ArrayLike, NDArray
 
-from thiele.native.cache import compile_function
 from thiele.native.intrinsics import LANES, POINTER, advance, pointer
 from thiele.native.packs import WIDTH, aligned, store
 from thiele.native.roots import STREAMS, solve_pack
@@ -37,7 +36,7 @@ def _solve_block(flows: Any, steps: Any, width: int, rates: Any, statuses: Any) 
 def solver() -> Any:
     """The compiled solver. Kernels call it by address, so that none has to compile it again."""
     signature = types.int64(POINTER, POINTER, types.int64, POINTER, POINTER)
-    return compile_function(_solve_block, signature, c=True)
+    return cfunc(signature, error_model="numpy")(_solve_block)
 
 
 def solve_yields(streams: ArrayLike) -> tuple[NDArray[np.float64], NDArray[np.int64]]:
