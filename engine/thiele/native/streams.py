@@ -1,78 +1,145 @@
-"""Passes over eight cash-flow streams that lie side by side, each a polynomial in v."""
+"""Passes over cash-flow streams that lie side by side, each a polynomial in v."""
 
-from typing import Any
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import NamedTuple
 
-from thiele.native.intrinsics import LANES
-from thiele.native.packs import WIDTH, choose, greater, jitable, lesser, load, size, spread, store
+from thiele.native.builder import INT, REAL, Value, Variable
 from thiele.native.statuses import ABSOLUTE_NOISE, RELATIVE_NOISE
 
+# One stream is summed as this many interleaved parts, so that no sum waits for its last term.
+PARTS = 4
 
-@jitable
-def gather(flows: Any, rows: int, streams: Any) -> tuple[Any, Any, Any]:
-    """Copy streams out of a block, to one row before their place.
-
-    Returns the largest flow, and the first three Taylor coefficients at v = 1 of the net and of
-    the gross present value.
-    """
-    largest = net = net_1 = net_2 = gross = gross_1 = gross_2 = spread(0.0)
-    for t in range(rows - 1, -1, -1):
-        flow = load(flows, t * LANES)
-        store(streams, (t - 1) * WIDTH, flow)
-        largest = greater(size(flow), largest)
-        net_2, net_1, net = net_2 + net_1, net_1 + net, net + flow
-        gross_2, gross_1, gross = gross_2 + gross_1, gross_1 + gross, gross + size(flow)
-    return largest, (net, net_1, net_2), (gross, gross_1, gross_2)
+Series = tuple[Value, ...]  # Taylor coefficients, from the value itself upwards
 
 
-@jitable
-def clear_noise(streams: Any, rows: int, largest: Any) -> tuple[Any, Any, Any, Any, Any]:
-    """Move the streams into place, without the flows whose signs mean nothing.
+class Streams(NamedTuple):
+    """The flow at time t of each of `lanes` streams is at start[t * stride + lane]."""
+
+    start: Value
+    stride: Value | int
+    rows: Value
+    lanes: int
+
+    def row(self, t: Value) -> Value:
+        return self.start.at(t * self.stride)
+
+    def flows(self, t: Value) -> Value:
+        return self.row(t).load(REAL.wide(self.lanes))
+
+    def zeros(self, count: int) -> list[Variable]:
+        return [Variable(self.start.code, REAL.wide(self.lanes), 0.0) for _ in range(count)]
+
+    @contextmanager
+    def backwards(self, last: int = 0) -> Iterator[tuple[Value, Value]]:
+        """Each time and its flows, from the end down to `last`."""
+        with self.start.code.counting(self.rows - 1, last - 1, -1) as t:
+            yield t, self.flows(t)
+
+
+def size(x: Value) -> Value:
+    return x.code.intrinsic("fabs", x)
+
+
+def survey(streams: Streams) -> tuple[Value, Series, Series]:
+    """The largest flow, and three terms at v = 1 of the net and of the gross present value."""
+    code = streams.start.code
+    (largest,), net, gross = streams.zeros(1), streams.zeros(3), streams.zeros(3)
+    with streams.backwards() as (t, flow):
+        largest.set(code.greater(size(flow), largest.get()))
+        for (total, slope, bend), term in ((net, flow), (gross, size(flow))):
+            # Adding the slope would give the same, but the adders are busy and the multipliers not.
+            bend.set(bend.get() + total.get() * t.to(REAL))
+            slope.set(slope.get() + total.get())
+            total.set(total.get() + term)
+    return largest.get(), tuple(each.get() for each in net), tuple(each.get() for each in gross)
+
+
+def noise_level(largest: Value) -> Value:
+    return largest.code.greater(largest * RELATIVE_NOISE, ABSOLUTE_NOISE)
+
+
+def lengths(streams: Streams, largest: Value) -> Value:
+    """The rows up to each stream's last flow that is not noise; at least 1."""
+    code, noise = streams.start.code, noise_level(largest)
+    length = Variable(code, largest.type, code.select(largest >= noise, 0.0, 1.0))
+    rows = Variable(code, INT, streams.rows)
+    with code.loop() as loop:
+        is_unknown = length.get().equals(0.0)
+        loop.leave_if(~code.any_of(is_unknown))
+        ends_here = is_unknown & (size(streams.flows(rows.get() - 1)) >= noise)
+        length.set(code.select(ends_here, rows.get().to(REAL), length.get()))
+        rows.set(rows.get() - 1)
+    return length.get()
+
+
+def copy_without_noise(given: Streams, clean: Streams, largest: Value) -> tuple[Value, ...]:
+    """Copy the streams without the flows whose signs mean nothing.
 
     Clearing them where they lie would become a masked store, which is very slow on AMD.
 
-    Returns the first flow, the changes of sign, the sum, and the least and the most that the
-    flows from any time onwards add up to.
+    Returns the first flow, the changes of sign, and the sum.
     """
-    noise = greater(largest * RELATIVE_NOISE, ABSOLUTE_NOISE)
-    first = changes = net = least = most = spread(0.0)
-    for t in range(rows - 1, -1, -1):
-        flow = load(streams, (t - 1) * WIDTH)
-        is_noise = size(flow) < noise
-        flow = choose(is_noise, 0.0, flow)
-        store(streams, t * WIDTH, flow)
-        changes = changes + choose(flow * first < 0.0, 1.0, 0.0)
-        first, net = choose(is_noise, first, flow), net + flow
-        least, most = lesser(net, least), greater(net, most)
-    return first, changes, net, least, most
+    code, noise = given.start.code, noise_level(largest)
+    first, changes, net = given.zeros(3)
+    with given.backwards() as (t, flow):
+        counts = size(flow) >= noise
+        flow = code.select(counts, flow, 0.0)
+        clean.row(t).store(flow)
+        changes.set(code.select(flow * first.get() < 0.0, changes.get() + 1.0, changes.get()))
+        first.set(code.select(counts, flow, first.get()))
+        net.set(net.get() + flow)
+    return first.get(), changes.get(), net.get()
 
 
-@jitable
-def present_value(streams: Any, rows: int, v: Any) -> tuple[Any, Any, Any, Any]:
+def running_extremes(streams: Streams) -> tuple[Value, Value]:
+    """The least and the most that the flows from any time onwards add up to."""
+    code = streams.start.code
+    net, least, most = streams.zeros(3)
+    with streams.backwards() as (_, flow):
+        net.set(net.get() + flow)
+        least.set(code.lesser(net.get(), least.get()))
+        most.set(code.greater(net.get(), most.get()))
+    return least.get(), most.get()
+
+
+def present_value(streams: Streams, v: Value) -> Series:
     """The first four Taylor coefficients of the present value at v."""
-    net = net_1 = net_2 = net_3 = spread(0.0)
-    for t in range(rows - 1, -1, -1):
-        net_3, net_2, net_1 = net_3 * v + net_2, net_2 * v + net_1, net_1 * v + net
-        net = net * v + load(streams, t * WIDTH)
-    return net, net_1, net_2, net_3
+    series = streams.zeros(4)
+    with streams.backwards() as (_, flow):
+        for total, term in zip(series, [flow, *(each.get() for each in series[:-1])], strict=True):
+            total.set(total.get() * v + term)
+    return tuple(each.get() for each in series)
 
 
-@jitable
-def net_shares(stream: Any, rows: int, near: Any, far: Any) -> tuple[Any, Any]:
-    """One stream's net over its gross present value, at two packs of v."""
-    near_net = near_gross = far_net = far_gross = spread(0.0)
-    for t in range(rows - 1, -1, -1):
-        flow = spread(stream[t * WIDTH])
-        near_net, near_gross = near_net * near + flow, near_gross * near + size(flow)
-        far_net, far_gross = far_net * far + flow, far_gross * far + size(flow)
-    return near_net / near_gross, far_net / far_gross
+def net_shares(stream: Streams, v: Value) -> Value:
+    """One stream's net over its gross present value, at a vector of v.
+
+    It reads up to PARTS - 1 rows past the end, which must be zero.
+    """
+    code, leap = v.code, v
+    for _ in range(PARTS.bit_length() - 1):
+        leap *= leap
+    nets, grosses = ([Variable(code, v.type, 0.0) for _ in range(PARTS)] for _ in range(2))
+    with code.counting((stream.rows - 1) & -PARTS, -1, -PARTS) as t:
+        for part, (net, gross) in enumerate(zip(nets, grosses, strict=True)):
+            flow = code.spread(stream.flows(t + part), v.type.lanes)
+            net.set(net.get() * leap + flow)
+            gross.set(gross.get() * leap + size(flow))
+
+    def joined(parts: list[Variable]) -> Value:
+        return parts[0].get() + joined(parts[1:]) * v if parts[1:] else parts[0].get()
+
+    return joined(nets) / joined(grosses)
 
 
-@jitable
-def has_one_root(streams: Any, rows: int, v: Any) -> Any:
+def has_one_root(streams: Streams, v: Value) -> Value:
     """Whether the value of the flows still to come keeps its sign (Soper and Gronchi's test)."""
-    net = gross = least = most = spread(0.0)
-    for t in range(rows - 1, 0, -1):
-        flow = load(streams, t * WIDTH)
-        net, gross = net * v + flow, gross * v + size(flow)
-        least, most = lesser(net + 1e-9 * gross, least), greater(net - 1e-9 * gross, most)
-    return (least == 0.0) | (most == 0.0)
+    code = v.code
+    net, gross, least, most = streams.zeros(4)
+    with streams.backwards(last=1) as (_, flow):
+        net.set(net.get() * v + flow)
+        gross.set(gross.get() * v + size(flow))
+        least.set(code.lesser(net.get() + gross.get() * 1e-9, least.get()))
+        most.set(code.greater(net.get() - gross.get() * 1e-9, most.get()))
+    return least.get().equals(0.0) | most.get().equals(0.0)

@@ -1,42 +1,34 @@
-"""The yields of cash-flow streams: a block of them for a kernel, or any number from Python."""
+"""The yields of cash-flow streams: a pack of them for a kernel, or any number from Python."""
 
-import ctypes
 from collections.abc import Sequence
 from functools import cache
-from typing import Any
 
 import numpy as np
-from numba import cfunc, types
 from numpy.typing import ArrayLike, NDArray
 
-from thiele.native.intrinsics import LANES, POINTER, advance, pointer
-from thiele.native.packs import WIDTH, aligned, store
-from thiele.native.roots import STREAMS, solve_pack
+from thiele.native.builder import INT, POINTER, VOID, Module
+from thiele.native.cache import Library, compile_module
+from thiele.native.machine import vector_lanes
+from thiele.native.memory import new_array
+from thiele.native.roots import solve_streams
+from thiele.native.streams import PARTS, Streams
+
+_NARROW, _WIDE = 16, 128
+_PARAMETERS = POINTER, INT, POINTER, POINTER, POINTER, INT
 
 
-def _solve_block(flows: Any, steps: Any, width: int, rates: Any, statuses: Any) -> int:
-    """`flows[t * LANES + j]` falls at time t in stream j. The longest stream comes first.
+def solver_address() -> int:
+    """Of `void @solve(ptr flows, i64 rows, ptr work, ptr rates, ptr statuses, i64 width)`.
 
-    Cells of `flows` past the end of a stream may be overwritten.
+    `flows[t * width + lane]` falls at time t, and is zero past the end of its stream. The width
+    is a multiple of 16. Kernels call the solver by address, so that none has to compile it again.
     """
-    work = np.empty(STREAMS + WIDTH * (int(steps[0]) + 2))
-    w = aligned(pointer(work))
-    for j in range(0, width, WIDTH):
-        rows = int(steps[j]) + 1
-        for lane in range(j + 1, j + WIDTH):  # what lies past a stream's end is left over
-            for t in range(int(steps[lane]) + 1 if lane < width else 0, rows):
-                flows[t * LANES + lane] = 0.0
-        rate, status = solve_pack(advance(flows, j), rows, w)
-        store(rates, j, rate)
-        store(statuses, j, status)
-    return int(work[0] > 0)  # keeps `work` alive for as long as `w` is in use
+    return _library().address("solve")
 
 
-@cache
-def solver() -> Any:
-    """The compiled solver. Kernels call it by address, so that none has to compile it again."""
-    signature = types.int64(POINTER, POINTER, types.int64, POINTER, POINTER)
-    return cfunc(signature, error_model="numpy")(_solve_block)
+def work_size(width: int, rows: int) -> int:
+    """How many doubles the solver needs as `work`. They should start on a cache line."""
+    return min(width, _NARROW) * (rows + PARTS)
 
 
 def solve_yields(streams: ArrayLike) -> tuple[NDArray[np.float64], NDArray[np.int64]]:
@@ -45,20 +37,35 @@ def solve_yields(streams: ArrayLike) -> tuple[NDArray[np.float64], NDArray[np.in
     count, times = flows.shape
     if not np.isfinite(flows).all():
         raise ValueError("a cash flow is not a finite number")
-    rates, statuses = np.zeros(count + WIDTH), np.zeros(count + WIDTH)
-    buffer, steps = np.zeros((max(times, 1), LANES)), np.full(LANES, max(times - 1.0, 0.0))
-
-    def address(array: NDArray[np.float64]) -> Any:
-        return array.ctypes.data_as(ctypes.POINTER(ctypes.c_double))
-
-    for first in range(0, count, LANES):
-        block = flows[first : first + LANES]
-        buffer[:times, : len(block)] = block.T
-        results = address(rates[first:]), address(statuses[first:])
-        solver().ctypes(address(buffer), address(steps), len(block), *results)
+    width = _WIDE if count > _WIDE else _NARROW
+    rates, statuses = np.zeros((2, count + width))
+    pack, work = new_array(times, width), new_array(work_size(width, times))
+    for first in range(0, count, width):
+        some = flows[first : first + width]
+        pack[:, : len(some)], pack[:, len(some) :] = some.T, 0.0
+        _library().call("solve_frame", pack, times, work, rates[first:], statuses[first:], width)
     return rates[:count], statuses[:count].astype(np.int64)
 
 
 def solve_yield(flows: Sequence[float] | NDArray[np.float64]) -> tuple[float, int]:
     rates, statuses = solve_yields(flows)
     return float(rates[0]), int(statuses[0])
+
+
+@cache
+def _library() -> Library:
+    module = Module()
+    code = module.function("solve", VOID, *_PARAMETERS)
+    code.flags = "contract nsz"
+    flows, rows, work, rates, statuses, width = code.parameters
+    # Two registers of streams make eight Horner sums, which is enough that none waits.
+    lanes = 2 * vector_lanes()
+    with code.counting(0, width, lanes) as first:
+        rate, status = solve_streams(Streams(flows.at(first), width, rows, lanes), work)
+        rates.at(first).store(rate)
+        statuses.at(first).store(status)
+
+    entry = module.function("solve_frame", INT, POINTER)
+    entry.call("solve", VOID, *entry.frame(*_PARAMETERS))
+    entry.give(0)
+    return compile_module(module.text())
