@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
 
+from thiele.native.builder import INT, POINTER, VOID, Module
+from thiele.native.cache import compile_module
 from thiele.native.statuses import YIELD_STATUSES
-from thiele.native.yields import solve_yield, solve_yields
+from thiele.native.yields import solve_yield, solve_yields, solver_address, work_size
 
 
 @pytest.mark.parametrize(
@@ -75,3 +77,42 @@ def test_long_streams_agree_with_a_fine_search(times):
     for flows, rate in zip(streams[statuses < 2], rates[statuses < 2], strict=True):
         either_side = np.polyval(flows[::-1], np.array([1 - 1e-11, 1 + 1e-11]) / (1 + rate))
         assert either_side.prod() <= 0, flows
+
+
+def solved_as_a_pack(streams):
+    """As a kernel does it: by address, with working memory that is not clean."""
+    width, rows = streams.shape
+    code = Module().function("run", INT, POINTER)
+    address, *arguments = code.frame(POINTER, POINTER, INT, POINTER, POINTER, POINTER, INT)
+    code.call(address, VOID, *arguments)
+    code.give(0)
+    work, results = np.full(work_size(width, rows) + 8, np.nan), np.empty((2, width))
+    library = compile_module(code.module.text())
+    library.call("run", solver_address(), streams.T.copy(), rows, work, *results, width)
+    assert np.isnan(work[-8:]).all()
+    return results
+
+
+@pytest.mark.parametrize("width", [16, 32, 64, 128])
+def test_a_stream_is_solved_alike_in_any_pack(width):
+    random = np.random.default_rng(width)
+    for _ in range(2048 // width):
+        lengths = random.choice([1, 2, 5, 40, 200, 700], width)
+        streams = random.normal(size=(width, 700)) * (np.arange(700) < lengths[:, None])
+        alone = [solve_yield(flows[:n]) for flows, n in zip(streams, lengths, strict=True)]
+        np.testing.assert_allclose(solved_as_a_pack(streams).T, alone, rtol=1e-12, atol=1e-12)
+
+
+@pytest.mark.parametrize("fault", [np.nan, np.inf])
+def test_a_flow_that_is_not_a_number_spoils_its_own_stream_alone(fault):
+    streams = np.tile([-100.0, 110, 0, 0], (16, 1))
+    streams[3] = 0
+    streams[[0, 1, 2, 3], [0, 1, 3, 2]] = fault
+    rates, statuses = solved_as_a_pack(streams)
+    assert np.isnan([rates[:4], statuses[:4]]).all()
+    assert rates[4:] == pytest.approx(0.1)
+    assert not statuses[4:].any()
+
+
+def test_no_flows_have_no_yield():
+    assert solve_yield([]) == (0.0, YIELD_STATUSES.index("no change of sign"))

@@ -20,6 +20,7 @@ from thiele.native.streams import PARTS, Series, Streams, size
 UNIQUE, MAY_NOT_BE_UNIQUE, ONE_SIGN, NO_ROOT = (float(k) for k in range(len(YIELD_STATUSES)))
 _LEAST_V = math.exp(-LOG_LIMIT)
 _TOLERANCE = 5e-14
+_NEARLY_STRAIGHT = 2e-3  # beyond this, a polish seldom reaches the tolerance
 _MOST_PASSES = 300
 
 
@@ -79,7 +80,8 @@ def _refine(streams: Streams, length: Value, sign: Value, bracket: Bracket) -> V
         is_searching = code.as_mask(searching.get(), streams.lanes)
         v = code.select(is_searching, state[2].get(), 1.0)  # no slow subnormals in idle lanes
 
-        net, slope, bend, twist = _centred(passes.present_value(streams, v), v, length)
+        series = passes.present_value(streams, v)
+        net, slope, bend, twist = _centred(series, v, length)
         # A tiny v can leave nothing of a stream that starts late.
         is_short, is_clear = net * sign > 0.0, size(slope) > 1e-280
         near, far = code.select(is_short, v, near), code.select(is_short, far, v)
@@ -88,7 +90,8 @@ def _refine(streams: Streams, length: Value, sign: Value, bracket: Bracket) -> V
         a, b = newton * bend * scale, newton * newton * twist * scale
         step = newton * (1.0 - a) / (1.0 - 2.0 * a + b)
         move, v = size(newton) / v, v - step
-        error = move * (a * a + size(b)) * (size(a) + move * length * 0.25)
+        curvature = a * a + size(b)
+        error = move * curvature * (size(a) + move * length * 0.25)
         solved = (error < _TOLERANCE) & (move * length < 1.0)
         is_useful = _is_inside(near, far, v) & (size(step) < 0.6 * last_move)
         last_move = code.select(is_useful, size(step), 1e9)
@@ -100,7 +103,28 @@ def _refine(streams: Streams, length: Value, sign: Value, bracket: Bracket) -> V
         is_trusted.set(code.as_bits(solved | is_useful))
         for variable, value in zip(state, (near, far, v, last_move), strict=True):
             variable.set(value)
+
+        is_close = code.as_bits(is_useful & is_clear & (curvature < _NEARLY_STRAIGHT))
+        with code.when(searching.get().differs(0) & (searching.get() & ~is_close).equals(0)):
+            root, is_exact = _polish(streams, series, v, step)
+            is_exact &= code.as_mask(searching.get(), streams.lanes)
+            found.set(code.select(is_exact, root, found.get()))
+            searching.set(searching.get() & ~code.as_bits(is_exact))
     return found.get()
+
+
+def _polish(streams: Streams, series: Series, v: Value, step: Value) -> tuple[Value, Value]:
+    """A step of Newton's from v, and whether it ends within the tolerance.
+
+    The slope comes from the series that was found one `step` ago, which saves most of a pass.
+    """
+    _, slope, bend, twist = series
+    reach = step / slope
+    a, b = bend * reach, twist * reach * step
+    correction = passes.value_alone(streams, v) / (slope * (1.0 - 2.0 * a + 3.0 * b))
+    # The series lacks its next term. Its own terms hint at the size of that, and so does the miss.
+    slope_error = 4.0 * size(a) * (a * a + size(b)) + 8.0 * size(correction / step)
+    return v - correction, size(correction) * slope_error < _TOLERANCE * v
 
 
 def _is_inside(near: Value, far: Value, v: Value) -> Value:

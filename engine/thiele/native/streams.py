@@ -1,13 +1,13 @@
 """Passes over cash-flow streams that lie side by side, each a polynomial in v."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import NamedTuple
 
 from thiele.native.builder import INT, REAL, Value, Variable
 from thiele.native.statuses import ABSOLUTE_NOISE, RELATIVE_NOISE
 
-# One stream is summed as this many interleaved parts, so that no sum waits for its last term.
+# A lone Horner sum waits for itself at each term, so it is split into interleaved parts.
 PARTS = 4
 
 Series = tuple[Value, ...]  # Taylor coefficients, from the value itself upwards
@@ -45,12 +45,14 @@ def survey(streams: Streams) -> tuple[Value, Series, Series]:
     """The largest flow, and three terms at v = 1 of the net and of the gross present value."""
     code = streams.start.code
     (largest,), net, gross = streams.zeros(1), streams.zeros(3), streams.zeros(3)
-    with streams.backwards() as (t, flow):
+    time = Variable(code, largest.type, streams.rows.to(REAL))
+    with streams.backwards() as (_, flow):
+        time.set(t := time.get() - 1.0)
         largest.set(code.greater(size(flow), largest.get()))
         for (total, slope, bend), term in ((net, flow), (gross, size(flow))):
-            # Adding the slope would give the same, but the adders are busy and the multipliers not.
-            bend.set(bend.get() + total.get() * t.to(REAL))
-            slope.set(slope.get() + total.get())
+            # Horner's rule would need no products here, but it would leave the multipliers idle.
+            bend.set(bend.get() + total.get() * t)
+            slope.set(slope.get() + term * t)
             total.set(total.get() + term)
     return largest.get(), tuple(each.get() for each in net), tuple(each.get() for each in gross)
 
@@ -107,30 +109,41 @@ def present_value(streams: Streams, v: Value) -> Series:
     """The first four Taylor coefficients of the present value at v."""
     series = streams.zeros(4)
     with streams.backwards() as (_, flow):
-        for total, term in zip(series, [flow, *(each.get() for each in series[:-1])], strict=True):
-            total.set(total.get() * v + term)
+        for k in (3, 2, 1, 0):  # in this order, no register has to be copied
+            series[k].set(series[k].get() * v + (series[k - 1].get() if k else flow))
     return tuple(each.get() for each in series)
 
 
-def net_shares(stream: Streams, v: Value) -> Value:
-    """One stream's net over its gross present value, at a vector of v.
+def value_alone(streams: Streams, v: Value) -> Value:
+    """The present value at v, for a quarter of the cost of its series."""
+    (net,) = _sums_in_parts(streams, v, lambda flow: [flow])
+    return net
 
-    It reads up to PARTS - 1 rows past the end, which must be zero.
-    """
+
+def net_shares(stream: Streams, v: Value) -> Value:
+    """One stream's net over its gross present value, at a vector of v."""
+    net, gross = _sums_in_parts(stream, v, lambda flow: [flow, size(flow)])
+    return net / gross
+
+
+def _sums_in_parts(
+    streams: Streams, v: Value, terms: Callable[[Value], list[Value]]
+) -> list[Value]:
+    """The present value of each term. It reads up to PARTS - 1 rows of zeros past the end."""
     code, leap = v.code, v
     for _ in range(PARTS.bit_length() - 1):
         leap *= leap
-    nets, grosses = ([Variable(code, v.type, 0.0) for _ in range(PARTS)] for _ in range(2))
-    with code.counting((stream.rows - 1) & -PARTS, -1, -PARTS) as t:
-        for part, (net, gross) in enumerate(zip(nets, grosses, strict=True)):
-            flow = code.spread(stream.flows(t + part), v.type.lanes)
-            net.set(net.get() * leap + flow)
-            gross.set(gross.get() * leap + size(flow))
+    sums = [[Variable(code, v.type, 0.0) for _ in range(PARTS)] for _ in terms(v)]
+    with code.counting((streams.rows - 1) & -PARTS, -1, -PARTS) as t:
+        for k in range(PARTS):
+            flow = code.spread(streams.flows(t + k), v.type.lanes)
+            for parts, term in zip(sums, terms(flow), strict=True):
+                parts[k].set(parts[k].get() * leap + term)
 
     def joined(parts: list[Variable]) -> Value:
         return parts[0].get() + joined(parts[1:]) * v if parts[1:] else parts[0].get()
 
-    return joined(nets) / joined(grosses)
+    return [joined(parts) for parts in sums]
 
 
 def has_one_root(streams: Streams, v: Value) -> Value:
