@@ -124,7 +124,8 @@ def _polish(streams: Streams, series: Series, v: Value, step: Value) -> tuple[Va
     correction = passes.value_alone(streams, v) / (slope * (1.0 - 2.0 * a + 3.0 * b))
     # The series lacks its next term. Its own terms hint at the size of that, and so does the miss.
     slope_error = 4.0 * size(a) * (a * a + size(b)) + 8.0 * size(correction / step)
-    return v - correction, size(correction) * slope_error < _TOLERANCE * v
+    # With a slope that is far out, a small correction proves nothing.
+    return v - correction, (slope_error < 0.1) & (size(correction) * slope_error < _TOLERANCE * v)
 
 
 def _is_inside(near: Value, far: Value, v: Value) -> Value:
