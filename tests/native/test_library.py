@@ -116,12 +116,20 @@ def test_a_deep_call_has_room_to_recurse():
         compiled(code).call("other", deep=True)
 
 
-def test_inlined_functions_and_variables_leave_no_trace():
+def test_a_function_marked_for_inlining_is_not_called():
     code = new_function()
     twice = code.module.function("twice", INT, INT, traits="alwaysinline")
     twice.give(twice.parameters[0] * 2)
     code.give(code.call("twice", INT, *code.frame(INT)))
     assert "twice" not in machine.assembly(code.module.text()).partition(".Lfunc_end")[0]
+
+
+def test_values_live_on_in_a_split_block():
+    code = new_function()
+    tripled = code.frame(INT)[0] * 3
+    code.split_block()
+    code.give(tripled + 1)
+    assert compiled(code).call("run", 2) == 7
 
 
 @pytest.mark.skipif(platform.machine() not in ("x86_64", "AMD64"), reason="names x86 processors")
@@ -147,3 +155,21 @@ prepare()
 print("numba.np.linalg" in sys.modules)
 """
     assert printed(script) == "False\n"
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+def test_a_process_forked_while_another_thread_compiles_can_compile():
+    script = """
+import os, signal, threading
+from thiele.native.cache import compile_module
+def number(n):
+    return compile_module(f"define i64 @run(ptr %frame) {{ ret i64 {n} }}").call("run")
+thread = threading.Thread(target=lambda: list(map(number, range(20))))
+thread.start()
+for n in range(-3, 0):
+    if not os.fork():
+        signal.alarm(60)
+        os._exit(number(n) - n)
+    print(os.wait()[1])
+"""
+    assert printed(script) == "0\n" * 3

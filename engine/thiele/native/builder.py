@@ -313,6 +313,16 @@ class Function:
         weights = ', !prof !{!"branch_weights", i32 1, i32 50}' * rarely
         self.line(f"br {condition}, label %{yes}, label %{no}{weights}")
 
+    def split_block(self) -> None:
+        """End the basic block in a way that LLVM cannot undo, and that takes no instruction.
+
+        The time that LLVM needs for a block grows faster than its length, and in a long block it
+        schedules wide vectors badly. About a hundred operations between splits avoid both.
+        """
+        rest = self.label()
+        self.line(f'callbr void asm sideeffect "", ""() to label %{rest} []')
+        self.start(rest)
+
     def give(self, result: Operand | None = None) -> None:
         """Return from the function."""
         self.line("ret void" if result is None else f"ret {self.value(result, self.result)}")
