@@ -15,6 +15,10 @@ class FormulaError(ThieleError):
     """A product's formulas cannot be projected as they are written."""
 
 
+class Slip(FormulaError):
+    """A mistake on one line of a formula. Whoever runs the formula adds which line."""
+
+
 class InvalidPolicy(ThieleError):
     """One model point cannot be projected. A formula may raise it."""
 

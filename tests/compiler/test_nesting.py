@@ -7,7 +7,7 @@ import pytest
 import thiele
 from support import assert_agrees_with_plain_python, refusal
 from thiele import Assumption, Balance, Column, Measure, Product, Rebase
-from thiele.compiler import nesting
+from thiele.compiler.back import nesting
 
 
 class Saver(Product):

@@ -7,7 +7,7 @@ import pytest
 import thiele
 from simple_term import BASIS, SimpleTerm, closed_form_npv, portfolio
 from support import command, refusal
-from thiele.compiler.kernel import Kernel
+from thiele.compiler.back.kernel import Kernel
 from thiele.modelpoints.source import CHUNK_ROWS, PointSource
 
 POINTS = portfolio(300)

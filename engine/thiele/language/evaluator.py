@@ -2,10 +2,12 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import reduce
+from operator import add
 from typing import Any
 
-from thiele.errors import FormulaError, InvalidPolicy, display
+from thiele.errors import FormulaError, InvalidPolicy, Slip, ThieleError, display
 from thiele.language.calls import SCALARS, name_arguments, recurring_methods
 from thiele.language.formula import Formula, author_line
 from thiele.language.scope import SPAN, Scope, Setup
@@ -45,11 +47,11 @@ class Evaluator(Scope):
     def value(self, quantity: Quantity, t: Any) -> Any:
         cell = (quantity, t)
         if cell in self.known:
-            return self.known[cell]
+            return _fresh(self.known[cell])
         if len(self.calls) >= _DEEPEST_CALL:
             raise _TooDeep([*self.calls[1:], cell])
         if self.calls:
-            return self._work_out(cell)
+            return _fresh(self._work_out(cell))
         waiting = {cell: None}  # each needs the next
         depths: Counter[str] = Counter()
         while waiting:
@@ -64,7 +66,7 @@ class Evaluator(Scope):
                     depths[needed[0].name] += 1
                     if depths[needed[0].name] > MAX_RECURSION_DEPTH:
                         raise self._endless(needed[0]) from None
-        return self.known[cell]
+        return _fresh(self.known[cell])
 
     def method(self, formula: Formula, /, *arguments: Any, **keywords: Any) -> Any:
         """One that recurs is remembered like a named formula. Others are part of their caller."""
@@ -106,15 +108,18 @@ class Evaluator(Scope):
                 result = function(scope.product, *quantity.filled(*times))
             else:
                 result = scope.definition(quantity.name)(*times)
+            result = _Items(result) if isinstance(result, Iterator) else result
         except POLICY_FAULTS as error:
             cause = f"there is no key {error}" if isinstance(error, KeyError) else error
             raise InvalidPolicy(
                 f"{describe(cell)} fails at {author_line(error.__traceback__)}: {cause}. "
                 "Correct the values that it reads, or guard the formula with an `if`."
             ) from error
-        except (TypeError, NameError) as error:
-            place = author_line(error.__traceback__)
-            raise FormulaError(f"{place}, in {quantity}: {error}.") from error
+        except Exception as error:
+            if isinstance(error, ThieleError) and not isinstance(error, Slip):
+                raise
+            place, cause = author_line(error.__traceback__), str(error).rstrip(".") or repr(error)
+            raise FormulaError(f"{place}, in {quantity}: {cause}.") from error
         finally:
             self.calls.pop()
             self.entered.pop()
@@ -179,7 +184,8 @@ class Evaluator(Scope):
 
     def reduce(self, how: str, amount: Callable[[int], float]) -> float:
         amounts = [amount(t) for t in range(self.read("steps"))]
-        return sum(amounts, 0.0) if how == "total" else min(amounts, default=math.inf)
+        # Since Python 3.12, `sum` does not simply add in turn.
+        return reduce(add, amounts, 0.0) if how == "total" else min(amounts, default=math.inf)
 
     def internal_rate(self, flow: Callable[[int], float], opening: float) -> tuple[float, int]:
         from thiele.native.yields import solve_yield  # numba is slow to import
@@ -207,6 +213,20 @@ class _Rebased(Evaluator):
             raise InvalidPolicy(f"in {self.rebased_by}({self.rebased_at}), {error}") from error
 
 
+class _Items(tuple[Any, ...]):
+    """What a formula that is a generator yields."""
+
+
+def _fresh(value: Any) -> Any:
+    """Each reader gets a list or an iterator of its own, as if nothing were remembered."""
+    kind = type(value)
+    if kind is list or kind is tuple:
+        return kind(map(_fresh, value))
+    if kind is dict:
+        return {key: _fresh(each) for key, each in value.items()}
+    return iter(value) if kind is _Items else set(value) if kind is set else value
+
+
 def describe(cell: Cell) -> str:
     quantity, t = cell
     values = quantity.filled(*() if t is None else (t,))
@@ -220,7 +240,3 @@ def depends_on_itself(what: object, place: str) -> str:
 
 def gives_none(quantity: Quantity, place: str) -> str:
     return f"{place}: {quantity} can give None. End every branch with `return` and a number."
-
-
-def no_starting_value(quantity: Quantity, place: str) -> str:
-    return f"{place}: {quantity} has no starting value."

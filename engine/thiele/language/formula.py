@@ -6,7 +6,7 @@ from functools import cache, cached_property, partial, update_wrapper
 from types import FunctionType, TracebackType
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from thiele.errors import FormulaError
+from thiele.errors import Slip
 
 if TYPE_CHECKING:
     from thiele.language.product import Product
@@ -60,7 +60,7 @@ class Formula:
             return scope.helper(self.function, product, *arguments, **keywords)
         arguments += (keywords.pop("t"),) if "t" in keywords else ()
         if len(arguments) != self.timed or keywords:
-            raise FormulaError(
+            raise Slip(
                 f"{self.name} is called with the wrong arguments. Write {self.call}, or correct "
                 f"its definition at {self.place}."
             )
@@ -87,7 +87,7 @@ class Uncalled(ABC):
     def remedy(self) -> str: ...
 
     def _refuse(self, *_: object) -> Any:
-        raise FormulaError(self.remedy())
+        raise Slip(self.remedy())
 
     __add__ = __radd__ = __sub__ = __rsub__ = __mul__ = __rmul__ = __eq__ = __ne__ = _refuse
     __truediv__ = __rtruediv__ = __lt__ = __gt__ = __le__ = __ge__ = __bool__ = _refuse

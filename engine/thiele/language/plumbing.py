@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
-from thiele.errors import FormulaError, suggest
+from thiele.errors import FormulaError, Slip, suggest
 from thiele.language.formula import Formula
 from thiele.language.outputs import Output
 from thiele.language.views import Valuation
@@ -42,7 +42,7 @@ class Plumbing:
     if not TYPE_CHECKING:
 
         def __setattr__(self, name: str, value: object) -> None:
-            raise FormulaError(f"A formula cannot assign to self.{name}. Make {name} a formula.")
+            raise Slip(f"A formula cannot assign to self.{name}. Make {name} a formula.")
 
         def __getattr__(self, name: str) -> Any:
             known = [known for known in dir(type(self)) if not known.startswith("_")]

@@ -8,10 +8,12 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from thiele.errors import display, listing
+from thiele.errors import ThieleError, display, listing
 from thiele.language.inputs import Column
 from thiele.language.scope import Setup, is_text
+from thiele.limits import MAX_TEXTS
 from thiele.modelpoints.faults import Fault
+from thiele.modelpoints.source import PointSource
 from thiele.reading.cells import (
     Mask,
     Numbers,
@@ -22,31 +24,25 @@ from thiele.reading.cells import (
     text_array,
 )
 from thiele.reading.names import folded_key, normal_name
+from thiele.tables.codes import text_code
 from thiele.tables.table import Floats, Key
 
 _ZERO_DECIMALS = re.compile(r"^(-?\d+)\.0+$")
 
 
 class ColumnReader:
-    """`codes` maps the user's codes to ours. `texts` gives the number that stands for a text.
-
-    `keys` are the column's values as the tables spell them.
-    """
+    """`codes` maps the user's codes to ours. `keys` are its values as the tables spell them."""
 
     def __init__(
         self,
         column: Column,
         codes: Mapping[str, Any],
-        texts: dict[str, int],
         keys: Sequence[str] = (),
     ) -> None:
         self.column, self.name = column, column.name
         self._codes = {theirs.strip().lower(): as_text(ours) for theirs, ours in codes.items()}
         self._exact = frozenset(column.choices or keys)
         self._spellings = {folded_key(self.name, text): text for text in (*keys, *column.choices)}
-        for choice in column.choices:
-            texts.setdefault(choice, len(texts))
-        self._texts = texts
 
     def read(self, cells: pa.ChunkedArray, into: Floats) -> list[Fault]:
         """Fill `into`. The rows of a fault count from the start of `cells`."""
@@ -85,9 +81,7 @@ class ColumnReader:
     def _read_text(self, cells: pa.ChunkedArray, into: Floats) -> Iterator[tuple[Mask, str]]:
         distinct, positions = read_distinct(cells)
         texts = [self.text(cell) for cell in distinct]
-        np.array([self._texts.get(text, -1.0) for text in texts], float).take(
-            positions, out=into, mode="clip"
-        )
+        np.array([text_code(text) for text in texts], float).take(positions, out=into, mode="clip")
         choices = self.column.choices
         unknown = [bool(choices) and text not in choices for text in texts]
         if any(unknown):
@@ -126,14 +120,30 @@ class ColumnReader:
             into[blank] = column.blank
 
 
-def column_readers(
-    setup: Setup, codes: Mapping[str, Mapping[str, Any]], texts: dict[str, int]
-) -> dict[str, ColumnReader]:
+def column_readers(setup: Setup, codes: Mapping[str, Mapping[str, Any]]) -> dict[str, ColumnReader]:
     codes = {normal_name(name): mapping for name, mapping in codes.items()}
     return {
-        name: ColumnReader(column, codes.get(normal_name(name), {}), texts, _keys(setup, name))
+        name: ColumnReader(column, codes.get(normal_name(name), {}), _keys(setup, name))
         for name, column in setup.columns.items()
     }
+
+
+def distinct_texts(reader: ColumnReader, source: PointSource) -> list[str]:
+    """All that a column of free text holds. A formula that takes it apart is compiled for each."""
+    texts = set[str]()
+    reported, source.reports_flaws = source.reports_flaws, True  # the run itself will list those
+    try:
+        for chunk in source.chunks([reader.name]):
+            texts.update(map(reader.text, read_distinct(chunk.table[reader.name])[0]))
+            if len(texts) > MAX_TEXTS:
+                raise ThieleError(
+                    f"A formula takes the text of {reader.name} apart, and that column has over "
+                    f"{MAX_TEXTS:,} different values, which is the limit. Give the part that is "
+                    "needed a column of its own."
+                )
+    finally:
+        source.reports_flaws = reported
+    return sorted(texts)
 
 
 def _keys(setup: Setup, name: str) -> list[str]:

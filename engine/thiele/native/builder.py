@@ -387,15 +387,17 @@ class Module:
         return "\n".join([*outside, *(each.text() for each in self.functions.values()), ""])
 
 
-def gather(base: Value, index: Value) -> Value:
-    """The doubles at base[index], for whole-number indexes that are all in range.
+def gather(base: Value, index: Value, element: Type = REAL) -> Value:
+    """The numbers at base[index], for whole-number indexes that are all in range.
 
     LLVM turns this into a load for each lane on processors that have no fast gather.
     """
     code, lanes = base.code, index.type.lanes
     if not lanes:
-        return base.at(index).load()
-    kind = REAL.wide(lanes)
-    alignment, every_lane = code.value(REAL.size, INT32), code.value(True, FLAG.wide(lanes))
+        return base.at(index, element).load(element)
+    kind = element.wide(lanes)
+    alignment, every_lane = code.value(element.size, INT32), code.value(True, FLAG.wide(lanes))
     name = f"llvm.masked.gather.{kind.suffix}.v{lanes}p0"
-    return code.call(name, kind, base.at(index), alignment, every_lane, Value(code, kind, "poison"))
+    return code.call(
+        name, kind, base.at(index, element), alignment, every_lane, Value(code, kind, "poison")
+    )

@@ -66,9 +66,7 @@ class Pricing:
             }
             search = job.line(setup, outputs) if "npv" in outputs else None
             if search and column in search.program.columns:
-                # Text columns are read once, by the job's line, so both must number them alike.
-                search.texts = job.lines[label].texts
-                searches[label] = search.on(setup)
+                searches[label] = search
         if not searches:
             raise ThieleError(f"On this basis the NPV does not depend on {column}. Solve another.")
         if job.source.has(column):

@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from thiele.basis.load import BasisLike, load_basis
-from thiele.compiler.program import Request, trace_product
 from thiele.errors import FormulaError, InvalidPolicy, ThieleError
 from thiele.language.outputs import Balance, Flow, Measure, Output
 from thiele.language.product import outputs_of
@@ -124,8 +123,7 @@ class Explanation(Displayed):
         """Write the projection as a workbook of live formulas."""
         from thiele.reports.workbook.book import write_workbook
 
-        request = Request(self._outputs)
-        if trace_product(self._policy.setup, frozenset(self._policy.point), request)[0].rebased:
+        if self._policy.trace().rebased:
             raise ThieleError(
                 "A workbook cannot hold a nested projection for every step. Explain the policy "
                 "without one, or turn the Rebase off, as with valuation.rebase = false."
@@ -150,8 +148,7 @@ class Explanation(Displayed):
         if self._chosen:
             shown = [q for q in self._chosen if self._evaluator.formulas[q.name].timed]
             return {quantity: quantity.name in held for quantity in shown}
-        request = Request(self._outputs)
-        trace, _ = trace_product(self._policy.setup, frozenset(self._policy.point), request)
+        trace = self._policy.trace()
         first = [output.weight for output in outputs if output.weight]
         first += [output.formula for output in outputs if isinstance(output, Balance)]
         flows: list[str] = []
@@ -159,7 +156,9 @@ class Explanation(Displayed):
             body, names = trace.formulas[Quantity(View(), output.formula)], [output.formula]
             # A flow that does its own weighting, as a signature does, follows its factors.
             if not output.weight and body.op == "mul" and all(a.op == "read" for a in body.args):
-                names[:0] = [a.value.name for a in body.args if a.args and a.value.view == View()]
+                names[:0] = [
+                    a.value.name for a in body.args if a.args[1:] and a.value.view == View()
+                ]
             flows = [name for name in flows if name not in names] + names
         return {Quantity(View(), name): name in held for name in first + flows}
 

@@ -3,14 +3,18 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from thiele.basis.load import Basis
+from thiele.compiler.front.product import Request, trace_product
+from thiele.compiler.graph.trace import Trace
 from thiele.errors import InvalidPolicy, ThieleError, listing
 from thiele.language.inputs import blank_is_a_code
+from thiele.language.product import outputs_of
 from thiele.language.scope import Setup
 from thiele.modelpoints.faults import FaultReport, Rows, reading_faults
 from thiele.modelpoints.source import Chunk, Points
@@ -30,6 +34,15 @@ class Policy:
     point: dict[str, Key]
     setup: Setup
     basis: Basis
+
+    def trace(self, **wanted: Any) -> Trace:
+        """The graph of the product's outputs. `wanted` are further fields of the Request."""
+        request = Request(outputs_of(self.setup.product), **wanted)
+        present = frozenset({*self.point, "count"})
+        return trace_product(self.setup, present, request, self._texts_of).trace
+
+    def _texts_of(self, column: str) -> list[str]:
+        return [str(self.point.get(column, ""))]
 
     def input_text(self, name: str, value: Key) -> str:
         column = self.setup.columns.get(name)

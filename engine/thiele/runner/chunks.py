@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pyarrow as pa
 
-from thiele.compiler.kernel import Projection
+from thiele.compiler.back.kernel import Projection
 from thiele.errors import ThieleError, display
 from thiele.language.outputs import Measure
 from thiele.modelpoints.faults import Fault

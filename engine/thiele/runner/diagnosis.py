@@ -3,12 +3,18 @@
 import math
 from collections.abc import Mapping
 
-from thiele.compiler.program import Request
+from thiele.compiler.front.product import Request
 from thiele.errors import InvalidPolicy, ThieleError, display
 from thiele.language.evaluator import Evaluator, describe
 from thiele.language.outputs import Balance, Flow, Measure, Output
 from thiele.language.scope import Scope, Setup
+from thiele.limits import MAX_LOOP_TURNS
 from thiele.tables.table import Key
+
+LOOP_WITHOUT_END = (
+    f"a loop in a formula has not ended after {MAX_LOOP_TURNS:,} turns, which is the limit. "
+    "See that its condition can be met for this policy."
+)
 
 
 def diagnose(setup: Setup, request: Request, point: Mapping[str, Key]) -> str:

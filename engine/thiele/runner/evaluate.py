@@ -34,7 +34,7 @@ def evaluate(point: Any, basis: BasisLike, *, overrides: Mapping[str, Any] | Non
 
     setup = _setup(basis, cell("product")[0].as_py() if source.has("product") else None)
     values = {}
-    for name, reader in column_readers(setup, basis.settings.codes, {}).items():
+    for name, reader in column_readers(setup, basis.settings.codes).items():
         if not source.has(name):
             continue
         cells = cell(name)
@@ -63,7 +63,7 @@ def _as_row(point: Any) -> Mapping[str, Any]:
 
 def _setup(basis: Basis, cell: object) -> Setup:
     """Chosen as a run would, except that a basis of one product needs no name."""
-    product = ColumnReader(TextKey(), basis.settings.codes.get("product", {}), {}).text(cell)
+    product = ColumnReader(TextKey(), basis.settings.codes.get("product", {})).text(cell)
     for label, setup in basis.setups.items():
         is_only = len(basis.setups) == 1 and (not product or "product" in setup.columns)
         if is_only or normal_name(label) == normal_name(product):

@@ -106,7 +106,7 @@ class Job:
                 return line.readers[normal_name(name)]
         for column, codes in self.basis.settings.codes.items():
             if normal_name(column) == normal_name(name):
-                return ColumnReader(TextKey(), codes, {})
+                return ColumnReader(TextKey(), codes)
         return None
 
     def _check_mappings(self) -> None:

@@ -3,22 +3,25 @@
 import copy
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from thiele.compiler.binding import fault_codes
-from thiele.compiler.kernel import Projection
-from thiele.compiler.program import BoundProgram, Request, compile_product
+from thiele.compiler.back.binding import fault_codes
+from thiele.compiler.back.control import ENDLESS_LOOP
+from thiele.compiler.back.kernel import Projection
+from thiele.compiler.front.product import Request
+from thiele.compiler.program import BoundProgram, compile_product
 from thiele.errors import ThieleError
 from thiele.language.outputs import Output
 from thiele.language.scope import Setup
-from thiele.modelpoints.columns import column_readers
+from thiele.modelpoints.columns import column_readers, distinct_texts
 from thiele.modelpoints.faults import Fault, Rows
 from thiele.modelpoints.source import PointSource
 from thiele.native.blocks import Ints
-from thiele.runner.diagnosis import diagnose
+from thiele.runner.diagnosis import LOOP_WITHOUT_END, diagnose
 from thiele.runner.totals import OVERFLOW
 from thiele.tables.table import Floats, Key
 
@@ -39,26 +42,30 @@ class Line:
         self.present = frozenset(
             name for name in setup.columns if name in supplied or source.has(name)
         )
-        self.program = compile_product(setup, self.present, self.request)
-        self.texts: dict[str, int] = {}
-        self.bound = self.program.bind(setup, self.texts)
-        self.readers = column_readers(setup, codes, self.texts)
-        # Tracing also meets columns that simplify away. The plain Python evaluation reads those.
-        nodes = self.program.trace.graph.nodes.values()
-        traced = [
-            node.value for node in nodes if node.op == "column" and node.value in self.present
-        ]
-        self.columns = list(dict.fromkeys(self.program.columns + traced))
+        self.readers = column_readers(setup, codes)
+        self.texts: dict[str, list[str]] = {}  # of the columns whose text a formula takes apart
+        self.program = compile_product(
+            setup, self.present, self.request, partial(self._texts_of, source)
+        )
+        self.bound = self.program.bind(setup)
+        met = [name for name in self.program.columns_met if name in self.present]
+        self.columns = list(dict.fromkeys(self.program.columns + met))
+
+    def _texts_of(self, source: PointSource, name: str) -> list[str]:
+        if name not in self.texts:
+            source.require({name: self.setup.columns[name].doc or "read by the product"})
+            self.texts[name] = distinct_texts(self.readers[name], source)
+        return self.texts[name]
 
     @property
     def tables_read(self) -> set[str]:
         """The keys of the tables in which the formulas look something up."""
-        return {n.value[0] for n in self.program.trace.graph.nodes.values() if n.op == "look_up"}
+        return self.program.tables_met
 
     def on(self, setup: Setup) -> "Line":
         """The same kernel with the numbers of another basis, which must have the same shape."""
         other = copy.copy(self)
-        other.setup, other.bound = setup, self.program.bind(setup, self.texts)
+        other.setup, other.bound = setup, self.program.bind(setup)
         return other
 
     @np.errstate(over="ignore")
@@ -87,8 +94,10 @@ class Line:
 
     def audit(self) -> BoundProgram:
         """Finds the policies behind a total that is not finite. Compiled only when one is not."""
-        program = compile_product(self.setup, self.present, replace(self.request, audit=True))
-        return program.bind(self.setup, self.texts)
+        request = replace(self.request, audit=True)
+        return compile_product(self.setup, self.present, request, self.texts.__getitem__).bind(
+            self.setup
+        )
 
 
 @dataclass(frozen=True)
@@ -149,6 +158,8 @@ class Batch:
         def explain(row: int) -> str:
             first = int(np.argmax(rows == row))
             given = {name: float(values[first]) for name, values in supplied.items()}
+            if codes[first] == ENDLESS_LOOP:  # plain Python might never come back
+                return LOOP_WITHOUT_END
             return diagnose(line.setup, line.request, line.point(self.table, row) | given)
 
         place = [line.setup.product.__name__, *(t.source for t in line.setup.tables.values())]

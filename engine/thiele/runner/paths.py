@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 import pyarrow as pa
 
-from thiele.compiler.kernel import Projection
+from thiele.compiler.back.kernel import Projection
 from thiele.errors import ThieleError, suggest
 from thiele.language.outputs import Balance, Flow
 from thiele.language.product import Product, formulas_of, outputs_of

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from thiele.compiler.kernel import Projection
+from thiele.compiler.back.kernel import Projection
 from thiele.modelpoints.faults import Rows
 from thiele.modelpoints.groups import Groups
 from thiele.reading.cells import as_text

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from thiele.compiler.kernel import check_cashflow_size
+from thiele.compiler.back.kernel import check_cashflow_size
 from thiele.modelpoints.groups import GroupKey, sort_key
 from thiele.runner.codec import storable
 from thiele.tables.table import Floats

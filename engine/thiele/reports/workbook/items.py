@@ -9,13 +9,11 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-from thiele.compiler.graph import REDUCTIONS, Node, reachable, split_offset
-from thiele.compiler.recursion import same_on_every_basis
-from thiele.compiler.tracer import Tracer
+from thiele.compiler.graph.nodes import REDUCTIONS, Node, reachable, split_offset
+from thiele.compiler.graph.readings import same_on_every_basis
 from thiele.errors import FormulaError
 from thiele.language.outputs import Output
 from thiele.language.product import outputs_of
-from thiele.language.scope import SPAN
 from thiele.language.views import Quantity, View
 from thiele.reports.policy import Policy
 from thiele.reports.recording import RecordingEvaluator
@@ -23,6 +21,7 @@ from thiele.reports.workbook.syntax import is_left_blank
 
 # In operations and operands.
 _LONGEST_FORMULA, _LONGEST_REPEAT = 26, 6
+_LONGEST_UNROLLED = 1000
 
 
 @dataclass(eq=False)
@@ -47,13 +46,10 @@ class Items:
     ) -> None:
         self.setup = policy.setup
         self.outputs: dict[str, Output] = outputs_of(policy.setup.product)
-        tracer = Tracer(policy.setup, frozenset({*policy.point, "count"}))
-        self.trace, self.graph, self.t = tracer.trace, tracer.graph, tracer.t
-        self.rules = [Quantity(View(), n) for n, each in tracer.formulas.items() if each.is_rule]
         self.roots = [*self._output_formulas(), *extra]
-        for view, name, *_ in [*(Quantity(View(), n) for n in SPAN), *self.rules, *self.roots]:
-            timed = tracer.formulas[name].timed
-            tracer.require(name, timed=timed, wanted_by="the workbook", view=view)
+        self.trace = policy.trace(formulas=extra, longest_unrolled=_LONGEST_UNROLLED)
+        self.graph, self.rules = self.trace.graph, self.trace.rules
+        self.t = self.graph.node("t", value=0)
         self._shared = same_on_every_basis(self.trace)
         self._fractional = {quantity for quantity, t in evaluator.known if t and t % 1}
         self._rewritten: dict[tuple[Node, Node], Node] = {}
@@ -63,7 +59,7 @@ class Items:
         self._named: dict[Quantity, Item] = {}
         for quantity, body in self.trace.formulas.items():
             if quantity not in self._shared:
-                timed = tracer.formulas[quantity.name].timed
+                timed = evaluator.formulas[quantity.name].timed
                 meaning = evaluator.docstring(quantity.name)
                 body = self.at_time(body, self.t)
                 self._named[quantity] = Item(str(quantity), meaning, body, timed, quantity, True)
@@ -98,9 +94,14 @@ class Items:
         return self._rewritten[node, time]
 
     def _rewrite(self, node: Node, time: Node) -> Node:
-        if node.op == "t":
+        if node.op in ("t", "index"):
             return time
-        args = [self.at_time(arg, time) for arg in node.args]
+        if node.op in ("after", "compensated"):
+            return self.at_time(node.args[0], time)
+        is_guarded = (
+            node.op in ("read", "total", "lowest") and node.args and node.args[-1].is_condition
+        )
+        args = [self.at_time(arg, time) for arg in node.args[: -1 if is_guarded else None]]
         if node.op in REDUCTIONS:
             args[0] = self.at_time(node.args[0], self.t)
             if any(map(self.depends_on_t, args[1:])):

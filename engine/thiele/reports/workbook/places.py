@@ -1,6 +1,6 @@
 """Where things are, as seen from the cell that is being written."""
 
-from thiele.compiler.graph import Node, split_offset
+from thiele.compiler.graph.nodes import Node, split_offset
 from thiele.language.views import Quantity
 from thiele.reports.workbook.items import Item
 from thiele.reports.workbook.plan import Plan, YieldSheet

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 
 from xlsxwriter.utility import xl_col_to_name
 
-from thiele.compiler.graph import Node
+from thiele.compiler.graph.nodes import Node
 from thiele.language.product import Product, formulas_of
 from thiele.language.views import Quantity, View
 from thiele.reports.policy import Policy

@@ -2,8 +2,8 @@
 
 import math
 
-from thiele.compiler.graph import Node, reachable, split_offset
-from thiele.compiler.operations import COMPARISONS, in_numpy
+from thiele.compiler.graph.nodes import Node, reachable, split_offset
+from thiele.compiler.graph.operations import COMPARISONS, IN_NUMPY
 from thiele.errors import FormulaError
 from thiele.language.views import Quantity
 from thiele.reports.workbook.items import Item, Items
@@ -115,6 +115,8 @@ class _Translator:
         match op:
             case "look_up":
                 return self._places.look_up(node.value[0], operands)
+            case "floordiv":
+                return call("INT", infix(operands[0], "/", operands[1], Binding.PRODUCT))
             case "neg":
                 return negated(operands[0])
             case "ceil":
@@ -194,7 +196,7 @@ class _Translator:
         if other is None:
             return None
         values = [offset + (self._t if base is self._items.t else other) for base, offset in sides]
-        return bool(in_numpy(comparison.op)(*values))
+        return bool(IN_NUMPY[comparison.op](*values))
 
 
 def _compare_with_infinity(left: Expression, sign: str, infinity: float) -> Expression:

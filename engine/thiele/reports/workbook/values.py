@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from thiele.compiler.graph import Node
-from thiele.compiler.operations import in_numpy
+from thiele.compiler.graph.nodes import Node
+from thiele.compiler.graph.operations import IN_NUMPY
 from thiele.errors import InvalidPolicy, ThieleError
 from thiele.language.evaluator import Cell
 from thiele.language.views import View
@@ -123,7 +123,7 @@ class Values:
                 found = evaluator.enter(View(restart=span)).internal_rate(series, of(args[1]))
                 return found[node.op == "yield_status"]
         operands = [float(of(arg)) for arg in args]
-        result = float(in_numpy(node.op)(*map(np.float64, operands)))
+        result = float(IN_NUMPY[node.op](*map(np.float64, operands)))
         if math.isnan(result) or (math.isinf(result) and all(map(math.isfinite, operands))):
             raise InvalidPolicy(node.op)
         return result

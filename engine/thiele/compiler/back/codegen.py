@@ -1,0 +1,311 @@
+"""A Model as an LLVM module. No text of the user's is in it: inputs are all numbered.
+
+`span` finds each policy's steps and cohort. The caller sorts policies into packs that share a
+cohort, longest first, and `project` takes each pack through time.
+"""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+from thiele.compiler.back.control import Control
+from thiele.compiler.back.memo import Shared
+from thiele.compiler.back.regions import Region, Sink
+from thiele.compiler.back.storage import Bits, Layout, Part, Slot
+from thiele.compiler.back.time_loop import Pack, TimeLoop, add_across
+from thiele.compiler.graph.cycles import components
+from thiele.compiler.graph.nodes import REDUCTIONS, Node, Pace
+from thiele.compiler.middle.model import Model
+from thiele.compiler.middle.passes import TimePass, plan_passes
+from thiele.native.builder import (
+    INT,
+    INT32,
+    POINTER,
+    REAL,
+    Function,
+    Module,
+    Value,
+    Variable,
+    gather,
+)
+from thiele.native.machine import vector_lanes
+
+_INPUTS = ("column", "restart", "series")
+_REGISTERS_PER_VALUE, _MOST_IN_REGISTERS = 4, 60
+
+
+@dataclass(frozen=True)
+class Source:
+    text: str
+    inputs: list[Node]  # the rows of `inputs`: columns, and what Restarts and Rebases give
+    settings: list[Node]  # the entries of `settings`
+    width: int  # policies in a pack
+    native: int  # numbers in a register
+    work_size: int
+    series_count: int
+    needs_solver: bool
+    has_calls: bool
+    step_size: int  # operations for each policy and step, over all passes
+
+
+def generate(model: Model, most_steps: int) -> Source:
+    return _Generator(model, most_steps).source()
+
+
+def _layout(model: Model, passes: list[TimePass]) -> Layout:
+    """A small step keeps a pack's state in registers. A large one would only spill it, so it loops
+    over a wider pack, and its code is shorter.
+    """
+    import os
+
+    native = vector_lanes()
+    size = max(
+        (sum(n.lane and n.pace == Pace.STEP for n in each.nodes) for each in passes), default=0
+    )
+    width = max(16, _REGISTERS_PER_VALUE * native)
+    if os.environ.get("W"):
+        return Layout(int(os.environ["W"]), native, int(os.environ["S"]))
+    if size <= _MOST_IN_REGISTERS or model.functions:
+        return Layout(width, native, width)
+    return Layout(64, native, 2 * native)
+
+
+class _Column(NamedTuple):
+    """An input's values: from `first` on, or else at the `rows` of the pack."""
+
+    address: Value
+    rows: Value | None = None
+
+    def load(self, part: Part) -> Value:
+        if self.rows is None:
+            return Slot(self.address).load(part)
+        return gather(self.address, self.rows.at(part.first, INT32).load(INT32.wide(part.lanes)))
+
+
+class _Generator:
+    def __init__(self, model: Model, most_steps: int) -> None:
+        self.model, self.most_steps, self.module = model, most_steps, Module()
+        self.passes = plan_passes(model)
+        self.layout = _layout(model, self.passes)
+        self.layout.offset(Shared, len(Shared))
+        self.inputs = [node for node in model.nodes() if node.op in _INPUTS]
+        self.control = Control(self.module, model, self.layout)
+        self.series: dict[object, int] = {}
+        self.ready: set[Node] = set()
+
+    def source(self) -> Source:
+        self._span(self.module.function("span", INT, POINTER))
+        self._project(self.module.function("project", INT, POINTER))
+        self.control.write_formulas()
+        layout, nodes = self.layout, [node for each in self.passes for node in each.nodes]
+        return Source(
+            text=self.module.text(),
+            inputs=self.inputs,
+            settings=list(layout.settings),
+            width=layout.width,
+            native=layout.native,
+            work_size=layout.size,
+            series_count=len(self.series),
+            needs_solver=any(
+                n.op.startswith("yield") for each in self.passes for n in each.reductions
+            ),
+            has_calls=bool(self.model.functions),
+            step_size=sum(node.lane and node.pace == Pace.STEP for node in nodes),
+        )
+
+    def _per_policy(self, region: Region, nodes: list[Node], sinks: list[Sink]) -> None:
+        """Work out whatever these need that does not change with time and is not yet known."""
+
+        def is_new(node: Node) -> bool:
+            return node.pace > Pace.RUN and node not in self.ready and node.op not in REDUCTIONS
+
+        roots = filter(is_new, [*nodes, *(node for sink in sinks for node in sink.nodes)])
+        parts = components(roots, lambda node: filter(is_new, self.model.inputs(node)))
+        needed = [node for members in parts for node in members]
+        self.ready.update(node for node in needed if not node.scope)
+        region.compute(needed, sinks, lasting=True)
+
+    def _span(self, code: Function) -> None:
+        """Gives the number of policies whose span is not valid. There is at least a pack of them."""
+        kinds = POINTER, INT, *[POINTER] * 4, INT, POINTER, POINTER
+        inputs, size, settings, tables, work, arena, arena_size, keys, faults = code.frame(*kinds)
+        context, width = self.control.context(code, work, settings, tables), self.layout.width
+        self.control.begin(context, arena, arena_size)
+        invalid, reach = Variable(code, INT, 0), float(self.most_steps)
+        with code.counting(0, size, width) as start:
+            first = code.lesser(start, size - width)
+            self.control.next_pack(context)
+            region, self.ready = Region(context, code.value(-1, INT)), set()
+            for row, node in enumerate(self.inputs):
+                region.places[node] = _Column(inputs.at(size * row + first))
+
+            def write(part: Part, *span: Value) -> None:
+                steps, first_step, phase = (code.spread(each, part.lanes) for each in span)
+                fits = (steps >= 0.0) & (first_step > -reach) & (phase >= 0.0) & (phase < 12.0)
+                fits &= steps + code.greater(first_step, 0.0) <= reach
+                for row, key in enumerate((steps, first_step * 12.0 + phase)):
+                    address = keys.at(size * row + first + part.first, INT32)
+                    address.store(code.select(fits, key, 0.0).to(INT32))
+                cause = code.select(steps.differs(steps), steps, float("nan"))
+                Slot(faults.at(first)).store(part, code.select(fits, 0.0, cause))
+                invalid.set(invalid.get() | code.as_bits(~fits))
+
+            self._per_policy(region, [], [Sink(self.model.span, write)])
+        code.give(invalid.get())
+
+    def _project(self, code: Function) -> None:
+        kinds = POINTER, INT, *[POINTER] * 4, INT, *[POINTER] * 3, INT
+        more = (
+            POINTER,
+            INT,
+            POINTER,
+            POINTER,
+            POINTER,
+            POINTER,
+            POINTER,
+            INT,
+            INT,
+            POINTER,
+            INT,
+            POINTER,
+        )
+        given = code.frame(*kinds, *more)
+        inputs, size, settings, tables, work, arena, arena_size, keys, order, starts, packs = given[
+            :11
+        ]
+        history, history_rows, solver, solver_work, measures, sums, totals, times, origin = given[
+            11:20
+        ]
+        paths, path_size, path_starts = given[20:]
+        model, layout = self.model, self.layout
+        context = self.control.context(code, work, settings, tables)
+        self.control.begin(context, arena, arena_size)
+        sums_of_group = _GroupSums(code, layout, len(model.totals), sums, totals, times)
+
+        def series(owner: object) -> Value:
+            return history.at(
+                history_rows * (self.series.setdefault(owner, len(self.series)) * layout.width)
+            )
+
+        def write_path(number: int, row: Value, t: Value, value: Value) -> None:
+            paths.at(path_size * number + path_starts.at(row).load(INT) + t).store(value)
+
+        with code.counting(0, packs) as number:
+            first = starts.at(number).load(INT)
+            count, rows = (
+                starts.at(number + 1).load(INT) - first,
+                self._rows(context.work, order, first, starts.at(number + 1).load(INT)),
+            )
+            leader = rows.load(INT32).to(INT)
+            longest, cohort, group = (
+                keys.at(size * k + leader, INT32).load(INT32).to(INT) for k in range(3)
+            )
+            first_step = (cohort + 12 * self.most_steps) / 12 - self.most_steps
+            self.control.next_pack(context)
+            unused = code.value(-2, INT) << (count - 1)
+            region, self.ready = Region(context, ~unused), set()
+            self._give_inputs(
+                region, inputs, size, keys, rows, first_step, cohort - first_step * 12
+            )
+            own_sums = sums_of_group.enter(group, first_step - origin, longest)
+            per_policy = partial(self._per_policy, region)
+            pack = Pack(
+                region,
+                longest,
+                count,
+                rows,
+                own_sums,
+                series,
+                solver,
+                solver_work,
+                write_path,
+                per_policy,
+            )
+            for each in self.passes:
+                TimeLoop(model, each, pack).write()
+            self._results(pack, measures, size)
+        sums_of_group.flush()
+        code.give(0)
+
+    def _rows(self, work: Value, order: Value, first: Value, end: Value) -> Value:
+        """Lanes that are not in use repeat the last policy, so that they too are safe to read."""
+        code, width = work.code, self.layout.width
+        rows = work.at(self.layout.offset("rows", width))
+        with code.when((end - first).equals(width)):
+            rows.store(order.at(first, INT32).load(INT32.wide(width)))
+        with code.when(end - first < width), code.counting(0, width) as lane:
+            rows.at(lane, INT32).store(
+                order.at(code.lesser(first + lane, end - 1), INT32).load(INT32)
+            )
+        return rows
+
+    def _give_inputs(
+        self, region: Region, inputs: Value, size: Value, keys: Value, rows: Value, *cohort: Value
+    ) -> None:
+        code, graph, context = inputs.code, self.model.graph, region.context
+        for name, value in zip(("first_step", "phase"), cohort, strict=True):
+            node = graph.node(name)
+            region.places[node], region.integers[node] = value.to(REAL), value
+            context.slot(node).store(Part(0, 0), value.to(REAL))
+        steps = context.slot(graph.node("steps"))
+        with code.counting(0, self.layout.width, self.layout.native) as first:
+            part = Part(first, self.layout.native)
+            own = gather(keys, rows.at(first, INT32).load(INT32.wide(part.lanes)), INT32).to(REAL)
+            steps.store(part, code.select(Bits(region.lanes).load(part), own, 0.0))
+        self.ready.add(graph.node("steps"))
+        for row, node in enumerate(self.inputs):
+            region.places[node] = _Column(inputs.at(size * row), rows)
+
+    def _results(self, pack: Pack, measures: Value, size: Value) -> None:
+        model, layout, context = self.model, self.layout, pack.region.context
+        slots = [
+            Slot(context.work, layout.offset(("measure", number), layout.width))
+            for number in range(len(model.measures))
+        ]
+        sinks = [Sink([node], slot.store) for node, slot in zip(model.measures, slots, strict=True)]
+        sinks += [
+            add_across(
+                pack, node, Bits(pack.region.lanes), partial(pack.sums.at, number * layout.native)
+            )
+            for number, node in enumerate(model.openings)
+            if not node.equals(0)
+        ]
+        pack.per_policy([], sinks)
+        with context.code.counting(0, pack.count) as lane:
+            row = pack.rows.at(lane, INT32).load(INT32).to(INT)
+            for number, slot in enumerate(slots):
+                measures.at(size * number + row).store(slot.load(Part(lane, 0)))
+
+
+class _GroupSums:
+    """Totals are kept a vector wide for each time, and added across only when the group changes."""
+
+    def __init__(
+        self, code: Function, layout: Layout, count: int, sums: Value, totals: Value, times: Value
+    ) -> None:
+        self._code, self._native, self._count = code, layout.native, count
+        self._sums, self._totals, self._times = sums, totals, times
+        self._group, self._end = Variable(code, INT, 0), Variable(code, INT, 0)
+        self._start = Variable(code, INT, times)
+        with code.counting(0, times * count) as cell:
+            sums.at(cell * layout.native).store(code.value(0.0, REAL.wide(layout.native)))
+
+    def enter(self, group: Value, time: Value, longest: Value) -> Value:
+        """The sums at a pack's time 0."""
+        code = self._code
+        with code.when(group.differs(self._group.get())):
+            self.flush()
+            self._group.set(group)
+        self._start.set(code.lesser(self._start.get(), time))
+        self._end.set(code.greater(self._end.get(), time + longest + 1))
+        return self._sums.at(time * (self._count * self._native))
+
+    def flush(self) -> None:
+        code, kind = self._code, REAL.wide(self._native)
+        totals = self._totals.at(self._group.get() * self._times * self._count)
+        with code.counting(self._start.get() * self._count, self._end.get() * self._count) as cell:
+            address = self._sums.at(cell * self._native)
+            totals.at(cell).store(code.fold(address.load(kind), lambda a, b: a + b))
+            address.store(code.value(0.0, kind))
+        self._start.set(self._times)
+        self._end.set(0)

@@ -1,0 +1,129 @@
+"""Each arithmetic operation as LLVM instructions, on vectors or on single numbers."""
+
+import math
+from collections.abc import Callable
+
+from thiele.compiler.graph.nodes import Node
+from thiele.compiler.graph.operations import LIBRARY, NULL
+from thiele.native.builder import FLAG, INT, INT32, REAL, Function, Value, Variable, gather
+from thiele.native.powers import lane_exp, lane_log, lane_power
+
+FAST_FLAGS = "contract nsz"
+_SMALL_WHOLE = 2.0**40
+
+
+def arithmetic(code: Function, node: Node, operands: list[Value]) -> Value:
+    op = node.op
+    if op == "select":
+        return code.select(*operands)
+    operands = code.alike(*operands)
+    if op in ("floordiv", "mod"):
+        return _divide(code, node, *operands)[op == "mod"]
+    name = op.removeprefix("quick_")
+    if name in LIBRARY and not operands[0].type.lanes:
+        return code.call(name, REAL, *operands)
+    return _INSTRUCTIONS[op](code, *operands)
+
+
+def _exact_product(code: Function, a: Value, b: Value | float) -> Value:
+    with code.flagged(""):
+        return a * b
+
+
+def _divide(code: Function, node: Node, a: Value, b: Value) -> tuple[Value, Value]:
+    """Python's // and %, which are those of the exact quotient."""
+    dividend, divisor = node.args
+    if dividend.whole and divisor.whole and not divisor.endless:
+        is_small = divisor.op == "const" and divisor.value > 0 and dividend.size < _SMALL_WHOLE
+        share = _exact_product(code, a + 0.5, 1 / divisor.value) if is_small else a / b
+        whole = code.intrinsic("floor", share)
+        return whole, a - whole * b
+
+    def rest(quotient: Value) -> Value:
+        return code.select(quotient.equals(0.0), a, code.intrinsic("fma", -quotient, b, a))
+
+    # A quotient just short of a whole number can have been rounded up to it.
+    whole = code.intrinsic("floor", a / b)
+    left = rest(whole)
+    is_over = ((left < 0.0) & (b > 0.0)) | ((left > 0.0) & (b < 0.0))
+    whole = code.select(is_over, whole - 1.0, whole)
+    return whole, rest(whole)
+
+
+def _round_product(code: Function, value: Value, scale: Value) -> Value:
+    """The whole number nearest to the exact product: 2.675 is just under, so it gives 2.67."""
+    product = _exact_product(code, value, scale)
+    lost = code.intrinsic("fma", value, scale, -product)
+    is_tie = (product - code.intrinsic("floor", product)).equals(0.5) & lost.differs(0.0)
+    away = product + code.select(lost > 0.0, 0.5, -0.5)
+    return code.select(is_tie, away, code.intrinsic("rint", product))
+
+
+def _on_bits(join: Callable[[Value, Value], Value]) -> Callable[..., Value]:
+    return lambda code, a, b: join(as_integer(a), as_integer(b)).to(REAL)
+
+
+def as_integer(number: Value) -> Value:
+    """One that is out of range gives some integer, and nothing worse."""
+    whole = number.to(INT)
+    return number.code.emit(whole.type, f"freeze {whole}")
+
+
+def _finite(code: Function, result: Value, operand: Value, fault: Value) -> Value:
+    cause = code.select(operand.differs(operand), operand, fault)
+    return code.select(code.intrinsic("fabs", result) < math.inf, result, cause)
+
+
+def _intrinsic(name: str) -> Callable[..., Value]:
+    return lambda code, a: code.intrinsic(name, a)
+
+
+_INSTRUCTIONS: dict[str, Callable[..., Value]] = {
+    "add": lambda _, a, b: a + b,
+    "sub": lambda _, a, b: a - b,
+    "mul": lambda _, a, b: a * b,
+    "exact_mul": _exact_product,
+    "div": lambda _, a, b: a / b,
+    "neg": lambda _, a: -a,
+    "abs": _intrinsic("fabs"),
+    "sqrt": _intrinsic("sqrt"),
+    "floor": _intrinsic("floor"),
+    "ceil": _intrinsic("ceil"),
+    "round": _intrinsic("rint"),
+    "round_scaled": _round_product,
+    "bit_and": _on_bits(lambda a, b: a & b),
+    "bit_or": _on_bits(lambda a, b: a | b),
+    "bit_xor": _on_bits(lambda a, b: a ^ b),
+    "quick_pow": lambda _, a, b: lane_power(a, b),
+    "quick_exp": lambda _, a: lane_exp(a),
+    "quick_log": lambda _, a: lane_log(a),
+    "min": Function.lesser,
+    "max": Function.greater,
+    "lt": lambda _, a, b: a < b,
+    "live": lambda _, step, steps: step < steps,
+    "le": lambda _, a, b: a <= b,
+    "eq": lambda _, a, b: a.equals(b),
+    "is_null": lambda _, a: a.equals(NULL),
+    "not": lambda _, a: ~a,
+    "and": lambda _, a, b: a & b,
+    "or": lambda _, a, b: a | b,
+    "unchecked": lambda _, a: a,
+    "taint": lambda code, a, b: code.select(b.differs(b), b, a),
+    "or_else": lambda code, a, b: code.select(a.differs(a), b, a),
+    "finite": _finite,
+    "clamp": lambda code, a, b: code.lesser(code.greater(a, 0.0), b),
+}
+
+
+def rank(keys: Value, count: Value, key: Value) -> Value:
+    """How many of the sorted keys[1:] are at most `key`. Past the last there are as many NaNs."""
+    code = keys.code
+    found = Variable(code, INT32.wide(key.type.lanes), 0)
+    leading_zeros = code.call("llvm.ctlz.i64", INT, count, code.value(False, FLAG))
+    stride = Variable(code, INT32, (code.value(1, INT) << (63 - leading_zeros)).to(INT32))
+    with code.loop() as search:
+        trial = found.get() + stride.get()
+        found.set(code.select(gather(keys, trial) <= key, trial, found.get()))
+        stride.set(stride.get() >> 1)
+        search.leave_if(stride.get().equals(0))
+    return found.get().to(REAL)

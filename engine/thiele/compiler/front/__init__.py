@@ -1,0 +1,1 @@
+"""From Python to a graph of named formulas, by interpreting each function's bytecode."""

@@ -1,0 +1,194 @@
+"""Operations on numbers, of which at least one varies. Each result has the type Python gives it."""
+
+import math
+import operator
+from collections.abc import Callable
+from functools import cache
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from thiele.compiler.front.machine import Machine
+from thiele.compiler.front.state import Choice, condition_node, number_node
+from thiele.compiler.front.values import (
+    BOOL,
+    FLOAT,
+    INT,
+    TRUTHS,
+    WHOLE,
+    Kinds,
+    Number,
+    Refusal,
+    kinds_of,
+)
+from thiele.compiler.graph.nodes import Node
+
+BINARY: dict[str, Callable[[Any, Any], Any]] = {
+    "+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv,
+    "//": operator.floordiv, "%": operator.mod, "**": operator.pow, "@": operator.matmul,
+    "&": operator.and_, "|": operator.or_, "^": operator.xor, "<<": operator.lshift,
+    ">>": operator.rshift, "<": operator.lt, "<=": operator.le, ">": operator.gt,
+    ">=": operator.ge, "==": operator.eq, "!=": operator.ne,
+}  # fmt: skip
+UNARY: dict[str, Callable[[Any], Any]] = {
+    "-": operator.neg,
+    "+": operator.pos,
+    "~": operator.invert,
+}
+_OPS = {
+    "+": "add", "-": "sub", "*": "mul", "/": "div", "//": "floordiv", "%": "mod", "**": "pow",
+    "&": "bit_and", "|": "bit_or", "^": "bit_xor", "<": "lt", "<=": "le", "==": "eq",
+}  # fmt: skip
+_MIRRORED = {">": "<", ">=": "<="}
+NUMPY_FLOAT = frozenset({np.float64})
+CARET = "^ is not a power in Python. Write ** instead."
+
+
+@cache
+def result_kinds(function: Callable[..., Any], *operands: Kinds) -> Kinds:
+    """Found by trying it. Raises Python's own error if none of the types will do."""
+    kinds, problem = set[type](), TypeError()
+    for types in product(*operands):
+        try:
+            samples = (
+                np.int64(1) if k is bool and function is operator.invert else k(1) for k in types
+            )
+            result = function(*samples)
+            kinds |= INT if types == (bool,) and function is operator.invert else kinds_of(result)
+        except TypeError as error:
+            problem = error
+    if not kinds:
+        raise problem
+    return frozenset(kinds)
+
+
+def whole(machine: Machine, value: Any) -> Node:
+    """A count or a position. Python will not take a float for one, even 2.0."""
+    if not kinds_of(value) & WHOLE:
+        raise TypeError(
+            "a whole number is needed here, and this is a float. Use int(...) or //, or declare "
+            "the column with whole=True"
+        )
+    graph, node = machine.graph, number_node(machine.graph, value)
+    rounded = graph.make("floor", node)
+    if not kinds_of(value) <= WHOLE:
+        machine.fail_if(graph.make("not", graph.make("eq", rounded, node)))
+    return machine.note(rounded)
+
+
+def binary(machine: Machine, sign: str, a: Any, b: Any) -> Any:
+    graph = machine.graph
+    if sign in _MIRRORED:
+        return binary(machine, _MIRRORED[sign], b, a)
+    if sign == "!=":
+        return negated(machine, binary(machine, "==", a, b))
+    if sign == "^" and not (kinds_of(a) & WHOLE and kinds_of(b) & WHOLE):
+        raise Refusal(CARET)
+    kinds = result_kinds(BINARY[sign], kinds_of(a), kinds_of(b))
+    if sign in ("<", "<=", "=="):
+        return machine.apply(_OPS[sign], kinds, a, b)
+    if kinds <= TRUTHS:  # as in a & b; numpy also takes + for | and * for &
+        if sign == "^":
+            return binary(machine, "!=", a, b)
+        both = condition_node(graph, a), condition_node(graph, b)
+        return machine.number(graph.make("and" if sign in "&*" else "or", *both), kinds)
+    if np.bool_ in kinds:
+        raise Refusal("numpy adds and multiplies truths in its own way. Put int(...) around each.")
+    if sign in ("<<", ">>"):
+        count = whole(machine, b)
+        machine.fail_if(graph.make("lt", count, 0))
+        scale = graph.make("floor", graph.make("pow", 2, count))
+        node = graph.make("mul" if sign == "<<" else "floordiv", whole(machine, a), scale)
+        return machine.number(node, kinds)
+    if sign in "&|^":
+        return machine.number(graph.make(_OPS[sign], whole(machine, a), whole(machine, b)), kinds)
+    if sign == "**" and kinds & WHOLE and number_node(graph, b).low < 0:
+        kinds = kinds - WHOLE | FLOAT if type(b) is not Number else kinds | FLOAT
+    return machine.apply(_OPS[sign], kinds, a, b)
+
+
+def unary(machine: Machine, sign: str, value: Number) -> Any:
+    kinds = result_kinds(UNARY[sign], value.kinds)
+    if sign == "+":
+        return machine.number(number_node(machine.graph, value), kinds, value)
+    if sign == "-":
+        return machine.apply("neg", kinds, value)
+    if np.bool_ not in kinds:
+        return machine.number(machine.graph.make("sub", -1, whole(machine, value)), kinds)
+    if len(kinds) > 1:
+        raise Refusal("~ means one thing for numpy's truths and another for Python's. Write `not`.")
+    return negated(machine, value)
+
+
+def negated(machine: Machine, value: Any) -> Any:
+    if type(value) is not Number:
+        return not value
+    node = machine.graph.make("not", condition_node(machine.graph, value))
+    return machine.number(node, value.kinds if value.kinds <= TRUTHS else BOOL, value)
+
+
+def extreme(machine: Machine, op: str, a: Any, b: Any) -> Any:
+    """`min` or `max`, which give one of their operands as it is."""
+    return machine.apply(op, kinds_of(a) | kinds_of(b), a, b)
+
+
+def truncated(machine: Machine, value: Any, kinds: Kinds = INT) -> Any:
+    graph, node = machine.graph, number_node(machine.graph, value)
+    parts = graph.make("lt", node, 0), graph.make("ceil", node), graph.make("floor", node)
+    return machine.number(graph.make("select", *parts), kinds, value)
+
+
+def rounded(machine: Machine, value: Any, digits: Any = None) -> Any:
+    if digits is None:
+        return machine.apply("round", INT, value)
+    if type(digits) is Number or abs(digits) > 15:
+        if machine.alternatives(digits) and type(digits) is Number:
+            return machine.for_each(digits, lambda each: rounded(machine, value, each))
+        raise Refusal("round needs a fixed number of digits, at most 15.")
+    kinds = result_kinds(operator.pos, kinds_of(value) - {np.bool_} or BOOL)
+    graph, node, scale = machine.graph, number_node(machine.graph, value), 10.0 ** abs(digits)
+    if digits < 0:
+        node = graph.make("mul", graph.make("round", graph.make("div", node, scale)), scale)
+    elif digits == 0:
+        node = graph.make("round", node)
+    elif np.float64 in kinds:  # numpy scales first, so it can differ from Python at a tie
+        node = graph.make("div", graph.make("round", graph.make("mul", node, scale)), scale)
+    elif not kinds <= WHOLE:
+        node = graph.make("div", graph.make("round_scaled", node, scale), scale)
+    return machine.number(node, kinds, value)
+
+
+def logarithm(machine: Machine, value: Any, base: Any = math.e) -> Any:
+    natural = machine.apply("log", FLOAT, value)
+    if base is math.e:
+        return natural
+    return machine.apply("div", FLOAT, natural, machine.apply("log", FLOAT, base))
+
+
+def selected(machine: Machine, condition: Node, yes: Any, no: Any) -> Any:
+    """One of two values that have both been worked out."""
+    if condition.op == "truth":
+        return yes if condition.value else no
+    return Choice(machine.graph, condition).between(yes, no)
+
+
+def lost_in_sum(machine: Machine, lost: Any, a: Any, b: Any, total: Any) -> Any:
+    """`lost`, with what rounding took from a + b (Knuth's two-sum)."""
+    graph = machine.graph
+    lost, a, b, total = (number_node(graph, each) for each in (lost, a, b, total))
+    part = graph.make("sub", total, a)
+    rest = graph.make("sub", a, graph.make("sub", total, part))
+    error = graph.make("add", rest, graph.make("sub", b, part))
+    return Number(graph.make("add", lost, error), FLOAT)
+
+
+def compensated(machine: Machine, total: Any, lost: Any) -> Any:
+    """The sum as Python has given it since 3.12. `lost` is used only where the last bit counts."""
+    if kinds_of(total) <= WHOLE or np.float64 in kinds_of(total):
+        return total
+    graph = machine.graph
+    parts = number_node(graph, total), number_node(graph, lost)
+    if all(part.op == "const" for part in parts):
+        return parts[0].value + (parts[1].value if math.isfinite(parts[1].value) else 0.0)
+    return machine.number(graph.node("compensated", *parts), kinds_of(total), total)

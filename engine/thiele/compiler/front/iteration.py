@@ -1,0 +1,232 @@
+"""`for`: each kind of iterable hands its items to the loop's body."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+from thiele.compiler.front import models, operators, ordinary
+from thiele.compiler.front.loops import CompiledLoop
+from thiele.compiler.front.machine import Body, Exit, Machine, PathEnded, usable
+from thiele.compiler.front.state import State, number_node, rebuilt
+from thiele.compiler.front.values import (
+    FLOAT,
+    UNBOUND,
+    Earlier,
+    Either,
+    Generator,
+    Items,
+    Number,
+    PlacedError,
+    Range,
+    Ref,
+    Refusal,
+    Run,
+    Sometimes,
+    Symbolic,
+    Text,
+    Unusable,
+)
+from thiele.compiler.graph.nodes import LoopParts, Node, reachable
+from thiele.language.formula import Uncalled
+from thiele.limits import MAX_LOOP_TURNS
+
+
+def iterate(machine: Machine, iterable: Any, body: Body) -> None:
+    kind = type(usable(iterable))
+    if kind in (range, Range):
+        _over_range(machine, iterable, body)
+    elif kind is Generator:
+        if iterable in machine.state.variables or iterable.level != machine.level:
+            raise Refusal("an iterator can be gone through only once. Make it a list.")
+        machine.state.variables[iterable] = None
+        iterable.run(body)
+    elif kind in (Either, Text):
+        machine.for_each(iterable, lambda each: iterate(machine, each, body))
+    elif kind is Ref:
+        _over_ref(machine, iterable, body)
+    elif isinstance(iterable, Uncalled):
+        raise Refusal(iterable.remedy())
+    elif isinstance(iterable, Symbolic):
+        raise TypeError(f"{operators.describe(iterable)} has no items to go through")
+    elif isinstance(iterable, Iterator):
+        raise Refusal("an iterator that outlives the formula would run out. Make it a list.")
+    else:
+        for item in operators.entries_of(machine, iterable):
+            body(item)
+
+
+def _over_ref(machine: Machine, ref: Ref, body: Body) -> None:
+    contents = machine.contents(ref)
+    if ref.kind is dict:
+        for key, value in contents.items():
+            pairs = value.alternatives if type(value) is Either else ()
+            lacking = next((when for when, each in pairs if each is UNBOUND), machine.graph.false)
+            machine.cases([(lacking, lambda: None), (lacking, partial(body, key))])
+    elif ref.kind is set:
+        try:
+            members = ordinary.to_python(machine, ref)
+        except ordinary.Varies:
+            raise Refusal("a set whose members vary can only be searched. Use a list.") from None
+        iterate(machine, tuple(members), body)
+    elif type(contents) is Items:
+        position = 0  # the body may change the list
+        while position < len(contents := machine.contents(ref)):
+            _over_entry(machine, contents[position], body)
+            position += 1
+    elif method := operators.own_method(ref, "__iter__"):
+        iterate(machine, machine.call(method, ref), body)
+    else:
+        raise TypeError(f"{operators.describe(ref)} has no items to go through")
+
+
+def _over_entry(machine: Machine, entry: Any, body: Body) -> None:
+    if type(entry) is Sometimes:
+        inner = partial(_over_entry, machine, entry.entry, body)
+        machine.cases([(entry.condition, inner), (entry.condition, lambda: None)])
+    elif type(entry) is Run:
+        _run_again(machine, entry, body)
+    elif type(entry) is Earlier:
+        raise Refusal(
+            "this list is read in the loop that adds to it, and that loop's length varies. Keep "
+            "the last value in a variable, or write the list as a formula that recurs."
+        )
+    else:
+        body(entry)
+
+
+def attempt(machine: Machine, work: Callable[[], None]) -> bool:
+    """Whether it could be compiled. If not, all is as it was."""
+    state, exits = machine.state, len(machine.exits)
+    machine.state = State(state.path, dict(state.variables), dict(state.unchecked))
+    machine.state.stack = state.stack
+    machine.attempts += 1
+    try:
+        work()
+    except (Refusal, PlacedError, TypeError):
+        machine.state = state
+        del machine.exits[exits:]
+        return False
+    finally:
+        machine.attempts -= 1
+    return True
+
+
+def _over_range(machine: Machine, numbers: range | Range, body: Body) -> None:
+    graph = machine.graph
+
+    def as_loop() -> None:
+        if numbers.step == 1:
+            start, stop = (number_node(graph, end) for end in (numbers.start, numbers.stop))
+            return CompiledLoop(machine, start, stop, body).run()
+        count = machine.call(models.range_length, numbers.start, numbers.stop, numbers.step)
+
+        def turn(index: Number) -> None:
+            distance = operators.binary(machine, "*", index, numbers.step)
+            body(operators.binary(machine, "+", distance, numbers.start))
+
+        return CompiledLoop(machine, graph.zero, number_node(graph, count), turn).run()
+
+    if type(numbers) is Range:
+        return as_loop()
+    # Written out, a short loop is faster. A long one is written out only if it has to be.
+    is_long = len(numbers) > machine.host.longest_unrolled
+    if is_long and attempt(machine, partial(_wholly, machine, as_loop)):
+        return None
+    if len(numbers) > MAX_LOOP_TURNS:
+        raise Refusal(f"this loop has over {MAX_LOOP_TURNS:,} turns. Shorten it.")
+    for number in numbers:
+        body(number)
+    return None
+
+
+def _wholly(machine: Machine, as_loop: Callable[[], None]) -> None:
+    """Refuse a loop that leaves a list or an object in a form that is of less use."""
+    before = dict(machine.state.variables)
+    as_loop()
+    for key, value in before.items():
+        now = machine.state.variables.get(key)
+        if now is not value and (type(now) is Unusable or _has_run(now)):
+            raise Refusal("")
+
+
+def _has_run(value: Any) -> bool:
+    return type(value) is Items and type(value[-1] if value else None) is Run
+
+
+def _run_again(machine: Machine, run: Run, body: Body) -> None:
+    """No list is stored. Its loop runs once more, and hands on each entry as it is made."""
+    graph, parts, level = machine.graph, LoopParts.of(run.loop), run.loop.value
+    keys = [(run, machine.level, number) for number in range(len(parts.firsts))]
+    for key, first in zip(keys, parts.firsts, strict=True):
+        machine.state.variables[key] = Number(first, FLOAT)
+    mark = len(machine.exits)
+
+    def turn(index: Number) -> None:
+        values = [machine.state.variables[key].node for key in keys]
+        moved = _Moved(machine, level, index.node, values)
+        ending, *nexts = map(moved.node, parts.nexts)
+        for entry in run.entries:
+            _over_entry(machine, moved.value(entry), body)
+        for key, node in zip(keys[1:], nexts, strict=True):
+            machine.state.variables[key] = Number(node, FLOAT)
+        going, ended = machine.part(graph.make("eq", ending, 0))
+        if ended:
+            ended.stack = ()
+            machine.exits.append(Exit(run, None, ended))
+        machine.resume([going] if going else [])
+
+    try:
+        CompiledLoop(machine, parts.start, parts.stop, turn).run()
+        states = [machine.state]
+    except PathEnded:
+        states = []
+    machine.resume(states + [each.state for each in machine.take_exits(mark, run)])
+
+
+class _Moved:
+    """The expressions of one loop's turn, in terms of another loop."""
+
+    def __init__(self, machine: Machine, level: int, index: Node, variables: list[Node]) -> None:
+        self._machine, self._level, self._variables = machine, level, variables
+        self._shift, self._index, self._guard = index.value - level, index, machine.guard
+        self._known: dict[Node, Node] = {}
+
+    def node(self, root: Node) -> Node:
+        def inside(node: Node) -> list[Node]:
+            return [a for a in node.args if a.scope >> self._level and a not in self._known]
+
+        for node in reachable([root] if root.scope >> self._level else [], inside):
+            self._known[node] = self._move(node, [self._known.get(a, a) for a in node.args])
+        return self._known.get(root, root)
+
+    def _move(self, node: Node, args: list[Node]) -> Node:
+        graph, op = self._machine.graph, node.op
+        if op not in ("variable", "index", "active", "loop", "total", "lowest"):
+            return graph.remake(node, args)
+        level = node.value[0] if op == "variable" else node.value
+        if level == self._level and not args:
+            own = {"index": self._index, "active": self._guard}
+            return own.get(op) or self._variables[node.value[1]]
+        if op == "variable":
+            return graph.node(op, value=(level + self._shift, node.value[1]), facts=node.facts)
+        return graph.node(op, *args, value=level + self._shift)
+
+    def value(self, value: Any) -> Any:
+        match value:
+            case Number():
+                return Number(self.node(value.node), value.kinds, value.options)
+            case Text():
+                return Text(self.node(value.node), value.options, value.columns)
+            case Either():
+                return Either(tuple((self.node(c), self.value(v)) for c, v in value.alternatives))
+            case Sometimes():
+                return Sometimes(self.node(value.condition), self.value(value.entry))
+            case Run():
+                return Run(self.node(value.loop), self.value(value.entries))
+            case tuple():
+                return rebuilt(value, map(self.value, value))
+            case Symbolic():
+                return Unusable(
+                    "a list whose length varies can hold only numbers, texts and tuples."
+                )
+        return value

@@ -1,0 +1,228 @@
+"""A loop that stays a loop: its body is interpreted once, for any turn.
+
+Whatever a turn changes becomes a variable of the loop. That is found by trial, since a turn that
+starts with a variable in place of a constant can reach other branches.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from thiele.compiler.front.machine import Exit, Machine, PathEnded
+from thiele.compiler.front.shapes import (
+    Shape,
+    Shapeless,
+    decode,
+    encode,
+    joined,
+    shape_of,
+    wholeness,
+)
+from thiele.compiler.front.state import Path, State, join
+from thiele.compiler.front.values import (
+    FLOAT,
+    INT,
+    UNBOUND,
+    Earlier,
+    Generator,
+    Items,
+    Number,
+    Ref,
+    Refusal,
+    Run,
+    Unusable,
+)
+from thiele.compiler.graph.nodes import Facts, Node
+
+_MOST_TRIALS = 40
+_EARLIER = Earlier()
+_PASS_ERRORS_ON = ("add", "sub", "mul", "div", "min", "max", "neg", "abs", "after")
+
+
+@dataclass
+class _Turn:
+    """How one turn ended: the state in which the loop goes on, if any, and its other exits."""
+
+    opening: dict[Any, Any]
+    ends: list[Exit]
+
+
+class CompiledLoop:
+    """`turn` interprets the body for an index, which counts from `start` to below `stop`."""
+
+    def __init__(self, machine: Machine, start: Node, stop: Node, turn: Callable[[Number], None]):
+        self.machine, self.graph, self.entry = machine, machine.graph, machine.state
+        self.start, self.stop, self.turn, self.level = start, stop, turn, machine.level + 1
+        self.shapes: dict[Any, Shape] = {}
+        self.growing: dict[Ref, None] = {}  # lists that each turn only adds to
+        self.lost: dict[Any, Unusable] = {}  # variables that no row of numbers can hold
+
+    def run(self) -> None:
+        """Leaves the state in which the loop has run out, and adds its other exits."""
+        for _ in range(_MOST_TRIALS):
+            turn = self._try_a_turn()
+            before = dict(self.shapes), len(self.growing), len(self.lost)
+            for end in turn.ends:
+                if end.owner is not None:
+                    self._learn(turn.opening, end)
+            if before == (self.shapes, len(self.growing), len(self.lost)):
+                return self._finish(turn)
+        raise Refusal("the variables of this loop never settle into one form. Simplify it.")
+
+    def _variables(self, op: str, *loop: Node) -> Iterator[Node]:
+        """Variable 0 says how a turn ended, so those of the shapes start at 1."""
+        flags = [each for shape in self.shapes.values() for each in wholeness(shape)]
+        for number, is_whole in enumerate(flags, 1):
+            value = number if loop else (self.level, number)
+            yield self.graph.node(op, *loop, value=value, facts=Facts(is_whole))
+
+    def _state(self, path: Path, row: Iterator[Node], unchecked: dict[Node, None]) -> State:
+        state = self.machine.state = State(path, dict(self.entry.variables), unchecked)
+        for key, shape in self.shapes.items():
+            value = decode(self.machine, shape, row, frozen=True)
+            state.variables[key] = state.variables.pop(value) if type(key) is Ref else value
+        state.variables.update(self.lost)
+        return state
+
+    def _try_a_turn(self) -> _Turn:
+        machine, graph = self.machine, self.graph
+        path = Path(None, graph.node("active", value=self.level))
+        state = self._state(path, self._variables("variable"), {})
+        state.variables.update({ref: Items([_EARLIER]) for ref in self.growing})
+        stacked = [value for stack in machine.stacks for value in stack]
+        opening, mark, ends = dict(state.variables), len(machine.exits), []
+        machine.level = self.level
+        try:
+            self.turn(Number(graph.node("index", value=self.level), INT))
+            machine.state.stack = ()
+            ends.append(Exit(self, None, machine.state))
+        except PathEnded:
+            pass
+        finally:
+            machine.level -= 1
+            ends += machine.exits[mark:]
+            del machine.exits[mark:]
+        for end in ends:
+            for position, value in enumerate(end.state.stack if end.owner else ()):
+                if not any(value is each for each in stacked):
+                    end.state.variables[self, end.target, position] = value
+        return _Turn(opening, ends)
+
+    def _learn(self, opening: dict[Any, Any], end: Exit) -> None:
+        for key, value in end.state.variables.items():
+            is_new_object = type(key) is not tuple and key not in self.entry.variables
+            if value is opening.get(key, UNBOUND) or is_new_object or key in self.lost:
+                continue
+            if type(key) is Ref and self._grows(key, opening[key], value):
+                continue
+            try:
+                first = self.shapes.get(key) or shape_of(self._first(key), self.entry)
+                self.shapes[key] = joined(first, shape_of(_named(key, value), end.state))
+            except Shapeless as problem:
+                self.shapes.pop(key, None)
+                self.lost[key] = Unusable(
+                    f"this changes in a loop whose length varies, and {problem}. Pass only "
+                    "numbers, texts and lists of one length from turn to turn."
+                )
+
+    def _first(self, key: Any) -> Any:
+        return _named(key, self.entry.variables.get(key, UNBOUND))
+
+    def _grows(self, ref: Ref, before: Any, after: Any) -> bool:
+        if type(before) is not Items or type(after) is not Items:
+            return False
+        if len(after) == len(before) and after.are_certain:
+            return False
+        self.shapes.pop(ref, None)
+        if len(after) < len(before) or any(a is not b for a, b in zip(after, before, strict=False)):
+            raise Refusal(
+                "this loop changes the length of a list other than by adding to its end. Give a "
+                "formula a second argument for the position, as in sick(self, t, months)."
+            )
+        self.growing[ref] = None
+        return True
+
+    def _row(self, state: State, opening: dict[Any, Any]) -> Iterator[Node]:
+        for key, shape in self.shapes.items():
+            value = state.variables.get(key, opening.get(key, UNBOUND))
+            yield from encode(self.graph, shape, _named(key, value), state)
+
+    def _finish(self, turn: _Turn) -> None:
+        machine, graph = self.machine, self.graph
+        targets = {(e.owner, e.target): e for e in turn.ends if e.owner not in (self, None)}
+        codes = {target: graph.const(number) for number, target in enumerate(targets, 1)}
+        variables, states = list(self._variables("variable")), []
+        for end in turn.ends:
+            code = codes.get((end.owner, end.target), graph.zero)
+            if end.owner is None:
+                row = [graph.fail(end.target), *variables]
+            else:
+                row = [code, *self._row(end.state, turn.opening)]
+            values: dict[Any, Any] = {(n,): Number(node, FLOAT) for n, node in enumerate(row)}
+            for ref in self.growing:
+                values[ref] = end.state.variables[ref] if end.owner else turn.opening[ref]
+            states.append(State(end.state.path, values, end.state.unchecked))
+        if not states:
+            raise PathEnded
+        last = join(graph, states)
+        nexts = [last.variables[number,].node for number in range(len(variables) + 1)]
+        # An error in a running total stays there. Any other must end the loop.
+        keeping = [
+            number
+            for number, (variable, value) in enumerate(zip(variables, nexts[1:], strict=True), 1)
+            if value in last.unchecked and _keeps_errors(value, variable)
+        ]
+        kept = {nexts[number] for number in keeping}
+        nexts[0] = graph.after(nexts[0], *(node for node in last.unchecked if node not in kept))
+        firsts = [graph.zero, *self._row(self.entry, {})]
+        guard = self.entry.path.guard(graph)
+        loop = graph.node("loop", guard, self.start, self.stop, *firsts, *nexts, value=self.level)
+        results = list(self._variables("result", loop))
+        state = self._state(self.entry.path, iter(results), self.entry.unchecked)
+        for ref in self.growing:
+            added = Run(loop, Items(last.variables[ref][1:]))
+            state.variables[ref] = Items([*self.entry.variables[ref], added])
+        for end in turn.ends:
+            state.variables.update({k: None for k in end.state.variables if type(k) is Generator})
+        state.unchecked.update({results[number - 1]: None for number in keeping})
+        ending = graph.node("result", loop, value=0, facts=Facts(True))
+        if nexts[0].fallible:
+            machine.note(ending)
+        self._leave(ending, codes, targets)
+
+    def _leave(self, ending: Node, codes: dict[Any, Node], targets: dict[Any, Exit]) -> None:
+        machine = self.machine
+        for number, (target, code) in enumerate(codes.items(), 1):
+            is_sure = self.stop.endless and number == len(codes)  # a `while` ends in no other way
+            condition = self.graph.true if is_sure else self.graph.make("eq", ending, code)
+            left, rest = machine.part(condition)
+            assert left
+            left.stack = tuple(
+                left.variables.pop((self, target[1], position), value)
+                for position, value in enumerate(targets[target].state.stack)
+            )
+            machine.exits.append(Exit(*target, left))
+            if rest is None:
+                raise PathEnded
+            machine.state = rest
+        if self.stop.endless:
+            machine.note(ending)
+            machine.fail()
+
+
+def _named(key: Any, value: Any) -> Any:
+    """An object's shape is that of its contents."""
+    return key if type(key) is Ref else value
+
+
+def _keeps_errors(value: Node, variable: Node, depth: int = 0) -> bool:
+    """Whether a variable's next value fails whenever its present one has."""
+    if value is variable or value.op == "fail":
+        return True
+    if depth > 20 or not value.scope & variable.scope:
+        return False
+    if value.op == "select":
+        return all(_keeps_errors(arg, variable, depth + 1) for arg in value.args[1:])
+    return value.op in _PASS_ERRORS_ON and any(
+        _keeps_errors(arg, variable, depth + 4) for arg in value.args
+    )

@@ -1,0 +1,213 @@
+"""The core of the interpreter: the present state, and parting and joining it at conditions."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
+from typing import Any, NamedTuple, NoReturn, Protocol
+
+from thiele.compiler.front.state import Path, State, condition_node, join, number_node, text_node
+from thiele.compiler.front.values import (
+    TRUTHS,
+    WHOLE,
+    Either,
+    Items,
+    Kinds,
+    Number,
+    Ref,
+    Refusal,
+    Text,
+    Unusable,
+)
+from thiele.compiler.front.world import World
+from thiele.compiler.graph.graph import Graph
+from thiele.compiler.graph.nodes import Node
+from thiele.errors import InvalidPolicy
+from thiele.language.evaluator import POLICY_FAULTS
+
+Body = Callable[[Any], None]
+RESULT = ("result",)
+
+
+class PathEnded(BaseException):
+    """Nothing follows on this path. Where it led, if anywhere, is among the exits."""
+
+
+class Exit(NamedTuple):
+    """A path that has left what is being run, on its way to a `target` that its `owner` knows.
+
+    Without an owner it has failed, and the target is the line.
+    """
+
+    owner: Any
+    target: Any
+    state: State
+
+
+class Host(Protocol):
+    """What the machines of all formulas share."""
+
+    graph: Graph
+    world: World
+    longest_unrolled: int
+
+    def ask_for_texts(self, columns: Iterable[str]) -> NoReturn: ...
+
+
+class Machine(ABC):
+    def __init__(self, host: Host) -> None:
+        self.host, self.graph, self.world = host, host.graph, host.world
+        self.state = State(Path(None, self.graph.true), {}, {})
+        self.exits: list[Exit] = []
+        self.stacks: list[Sequence[Any]] = []  # what lay on the stack as each open loop began
+        self.level = 0  # of compiled loops
+        self.attempts = 0  # while there are any, a refusal leads to another way being tried
+        self.is_doomed = False  # an error is being worded, so its text does not matter
+
+    @abstractmethod
+    def call(self, function: Any, /, *arguments: Any, **keywords: Any) -> Any: ...
+    @abstractmethod
+    def attribute(self, owner: Any, name: str) -> Any: ...
+    @abstractmethod
+    def iterate(self, iterable: Any, body: Body) -> None:
+        """Run `body` for each item. It ends the path, or leaves the state for the next."""
+
+    @property
+    @abstractmethod
+    def place(self) -> str: ...
+
+    @property
+    def guard(self) -> Node:
+        return self.state.path.guard(self.graph)
+
+    def note(self, node: Node) -> Node:
+        """Python works this out here, so its error counts."""
+        while node.op == "after" and not node.args[0].fallible:
+            node, check = node.args
+            self.state.unchecked[check] = None
+        if node.fallible:
+            self.state.unchecked[node] = None
+        return node
+
+    def number(self, node: Node, kinds: Kinds, *used: Any) -> Any:
+        """The result of an operation, which fails if any of the values `used` does."""
+        for value in used:
+            if type(value) in (Number, Text):
+                self.state.unchecked.pop(value.node, None)
+        node = self.note(node)
+        if node.op in ("const", "truth") and len(kinds) == 1:
+            if not (node.endless and kinds <= WHOLE):
+                return next(iter(kinds))(node.value)
+        return Number(node, kinds)
+
+    def apply(self, op: str, kinds: Kinds, *operands: Any) -> Any:
+        nodes = [number_node(self.graph, operand) for operand in operands]
+        return self.number(self.graph.make(op, *nodes), kinds, *operands)
+
+    def fail(self) -> NoReturn:
+        self.leave(None, self.place)
+
+    def leave(self, owner: Any, target: Any) -> NoReturn:
+        self.exits.append(Exit(owner, target, self.state))
+        raise PathEnded
+
+    def fail_if(self, condition: Node) -> None:
+        if condition is self.graph.true:
+            self.fail()
+        self.note(self.graph.make("select", condition, self.graph.fail(self.place), 0))
+
+    def take_exits(self, start: int, owner: Any) -> list[Exit]:
+        """Those of one owner, among the exits since there were `start` of them."""
+        taken = [each for each in self.exits[start:] if each.owner is owner]
+        self.exits[start:] = [each for each in self.exits[start:] if each.owner is not owner]
+        return taken
+
+    def part(self, condition: Node) -> tuple[State | None, State | None]:
+        """The states in which a condition holds and does not. An impossible one is None."""
+        state, condition = self.state, self.note(condition)
+        opposite = self.graph.make("not", condition)
+        known = condition.value if condition.op == "truth" else None
+        if known is None:
+            known = state.path.settles(condition, opposite)
+            state.unchecked.pop(condition, None)  # it is used where the paths join
+        if known is not None:
+            return (state, None) if known else (None, state)
+        yes = state.given(condition)
+        state.path = Path(state.path, opposite)
+        return yes, state
+
+    def resume(self, states: list[State]) -> None:
+        if not states:
+            raise PathEnded
+        self.state = join(self.graph, states)
+
+    def cases(self, cases: Sequence[tuple[Node, Callable[[], Any]]]) -> Any:
+        """As `if`, `elif` and `else`: the last condition is not tested."""
+        ends, rest = [], self.state
+        for number, (condition, work) in enumerate(cases, 1):
+            self.state = rest
+            yes, no = self.part(condition) if number < len(cases) else (rest, None)
+            if yes:
+                self.state = yes
+                try:
+                    result = work()
+                    self.state.variables[RESULT] = result
+                    ends.append(self.state)
+                except PathEnded:
+                    pass
+            if no is None:
+                break
+            rest = no
+        self.resume(ends)
+        return self.state.variables.pop(RESULT)
+
+    def alternatives(self, value: Any) -> Sequence[tuple[Node, Any]] | None:
+        """Each value that it can take, with its condition; None if they cannot be listed."""
+        graph = self.graph
+        if type(value) is Either:
+            return value.alternatives
+        if type(value) is Text:
+            if value.columns:
+                self.host.ask_for_texts(value.columns)
+            return [(graph.make("eq", value.node, text_node(graph, o)), o) for o in value.options]
+        if type(value) is Number and value.kinds <= TRUTHS:
+            return [(condition_node(graph, value), True), (graph.true, False)]
+        if type(value) is Number and value.options:
+            return [(graph.make("eq", value.node, float(o)), o) for o in value.options]
+        return None
+
+    def for_each(self, value: Any, work: Callable[[Any], Any]) -> Any:
+        """Work on each alternative. One that the work does not suit fails, as in Python."""
+
+        def attempt(each: Any) -> Any:
+            try:
+                return work(each)
+            except (InvalidPolicy, TypeError, AttributeError, *POLICY_FAULTS):
+                self.fail()
+
+        alternatives = self.alternatives(value)
+        assert alternatives is not None
+        return self.cases([(condition, partial(attempt, each)) for condition, each in alternatives])
+
+    def new(self, kind: type, contents: Any, *, frozen: bool = False) -> Ref:
+        self.state.variables[ref := Ref(kind, frozen)] = contents
+        return ref
+
+    def new_list(self, entries: Iterable[Any] = ()) -> Ref:
+        return self.new(list, Items(entries))
+
+    def contents(self, ref: Ref) -> Any:
+        return usable(self.state.variables[ref])
+
+    def change(self, ref: Ref, contents: Items | Mapping[Any, Any]) -> None:
+        if ref.frozen:
+            raise Refusal(
+                f"this {ref.kind.__name__} was made in an earlier turn of a loop, so it cannot be "
+                "changed. Change a copy of it."
+            )
+        self.state.variables[ref] = contents
+
+
+def usable(value: Any) -> Any:
+    if type(value) is Unusable:
+        raise Refusal(value.reason)
+    return value

@@ -1,0 +1,184 @@
+"""Tracing a product for the results that are wanted, and knowing when that need not be repeated."""
+
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass, field
+from types import NoneType
+from typing import Any
+
+from thiele.compiler.front.state import number_node
+from thiele.compiler.front.tracer import Tracer
+from thiele.compiler.front.translation import Lessons, StartAgain, Translation
+from thiele.compiler.front.world import World
+from thiele.compiler.graph.nodes import Node
+from thiele.compiler.graph.trace import Trace
+from thiele.errors import FormulaError
+from thiele.language.calls import recurring_methods
+from thiele.language.evaluator import gives_none
+from thiele.language.inputs import Declaration
+from thiele.language.outputs import Balance, Flow, Measure, Output
+from thiele.language.product import formulas_of
+from thiele.language.scope import Setup
+from thiele.language.views import Quantity, View
+
+TextsOf = Callable[[str], Sequence[str]]
+LONGEST_UNROLLED = 12  # turns of a loop of fixed length
+_MOST_PASSES = 60
+
+
+@dataclass(frozen=True)
+class Request:
+    """The results wanted. With `audit`, one more measure is NaN wherever any of them fails.
+
+    `formulas` are traced as well, for someone to read.
+    """
+
+    outputs: Mapping[str, Output]
+    paths: Sequence[str] = ()
+    audit: bool = False
+    formulas: Sequence[Quantity] = ()
+    longest_unrolled: int = LONGEST_UNROLLED
+
+
+@dataclass
+class Roots:
+    """The traced expressions of a Request. A total is its opening, its series and their lead."""
+
+    measures: dict[str, Node] = field(default_factory=dict)
+    totals: dict[str, tuple[Node, Node, int]] = field(default_factory=dict)
+    paths: dict[str, Node] = field(default_factory=dict)
+    nullable: list[str] = field(default_factory=list)  # measures in which infinity is None
+    audit: bool = False
+
+
+@dataclass
+class Traced:
+    """`texts` are the values of each free-text column whose text a formula takes apart."""
+
+    trace: Trace
+    roots: Roots
+    world: World
+    texts: dict[str, tuple[str, ...]]
+
+    def still_holds(self, texts_of: TextsOf) -> bool:
+        same_texts = all(tuple(texts_of(name)) == texts for name, texts in self.texts.items())
+        return same_texts and self.world.is_unchanged()
+
+
+def trace_product(
+    setup: Setup,
+    present: frozenset[str],
+    request: Request,
+    texts_of: TextsOf,
+    on_formula: Callable[[int], None] = lambda _: None,
+) -> Traced:
+    """`present` names the columns that the model points have, and `texts_of` lists one's values."""
+    formulas_of(setup.product)
+    lessons = Lessons(texts_of, request.longest_unrolled)
+    lessons.recurring = {
+        getattr(setup.product, n).function for n in recurring_methods(setup.product)
+    }
+    for _ in range(_MOST_PASSES):
+        translation = Translation(lessons, on_formula)
+        tracer = Tracer(setup, present, translation)
+        try:
+            roots = _trace_roots(tracer, request)
+        except StartAgain:
+            continue
+        except FormulaError as error:
+            if not translation.has_learnt:
+                raise (translation.refusals or [error])[0] from error.__cause__
+        if not translation.has_learnt:
+            if translation.refusals:
+                raise translation.refusals[0]
+            tracer.trace.prune(_expressions(roots), request.formulas)
+            return Traced(tracer.trace, roots, translation.world, lessons.texts)
+    (_, quantity), _ = lessons.guesses.popitem()
+    raise FormulaError(f"{quantity} recurs, and never settles on what kind of value it gives.")
+
+
+def _expressions(roots: Roots) -> list[Node]:
+    totals = [node for opening, series, _ in roots.totals.values() for node in (opening, series)]
+    return [*roots.measures.values(), *totals, *roots.paths.values()]
+
+
+def _trace_roots(tracer: Tracer, request: Request) -> Roots:
+    graph, roots = tracer.graph, Roots(audit=request.audit)
+    make = graph.make
+
+    def number(name: str, wanted_by: str, *, timed: bool = True) -> Node:
+        node, shape = tracer.require(name, timed=timed, wanted_by=wanted_by)
+        if shape.kinds == {NoneType}:
+            raise FormulaError(gives_none(node.value, tracer.formulas[name].place))
+        if NoneType in shape.kinds:
+            return make("select", make("is_null", node), graph.fail("None"), node)
+        return node
+
+    tracer.require_span(View())
+    for name, formula in tracer.formulas.items():
+        if formula.is_rule:
+            tracer.trace.rules.append(
+                tracer.require(name, timed=False, wanted_by="a rule")[0].value
+            )
+    count = number_node(graph, tracer.column("count"))
+    for name, output in request.outputs.items():
+        wanted_by = f"the output {name}"
+        if isinstance(output, Measure):
+            node, shape = tracer.require(output.formula, timed=False, wanted_by=wanted_by)
+            value = make("mul", node, count) if output.additive else node
+            if NoneType in shape.kinds:
+                roots.nullable.append(name)
+                finite = graph.checked(value, value, "not finite")
+                value = make("select", make("is_null", node), float("inf"), finite)
+            roots.measures[name] = value
+            continue
+        node = number(output.formula, wanted_by)
+        weight = make("mul", count, number(output.weight, wanted_by)) if output.weight else count
+        series, opening = make("mul", weight, node), graph.zero
+        if isinstance(output, Flow) and output.opening:
+            opening = make("mul", count, number(output.opening, wanted_by, timed=False))
+        is_balance = isinstance(output, Balance)
+        roots.totals[name] = (series if is_balance else opening, series, is_balance)
+    for name in request.paths:
+        roots.paths[name] = number(name, "paths")
+    for view, name, *_ in request.formulas:
+        tracer.require(name, timed=tracer.formulas[name].timed, wanted_by="the workbook", view=view)
+    return roots
+
+
+def outline(setup: Setup, present: frozenset[str], request: Request) -> Hashable:
+    """All that a trace depends on, apart from what its World has noted."""
+    formulas_of(setup.product)
+    members: list[Any] = [
+        (name, _Identity(member), repr(member) if isinstance(member, Declaration) else "")
+        for parent in setup.product.__mro__[:-1]
+        for name, member in vars(parent).items()
+    ]
+    tables = [
+        (key, table.otherwise is None, *((a.name, a.kind, a.between) for a in table.axes))
+        for key, table in setup.tables.items()
+    ]
+    choices = tuple(setup.choices.items())
+    return (
+        setup.product,
+        tuple(members),
+        tuple(tables),
+        choices,
+        setup.steps_per_year,
+        present,
+        repr(request),
+    )
+
+
+class _Identity:
+    """Equal only for the same object, which it keeps alive so that no other can take its place."""
+
+    __slots__ = ("value",)
+
+    def __init__(self, value: object) -> None:
+        self.value = value
+
+    def __hash__(self) -> int:
+        return id(self.value)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Identity) and other.value is self.value

@@ -1,0 +1,267 @@
+"""`container[key]`, to read and to assign, where either may vary."""
+
+import math
+import operator
+from collections import Counter, defaultdict
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from thiele.compiler.front import arithmetic, models, ordinary
+from thiele.compiler.front.machine import Machine, usable
+from thiele.compiler.front.operators import (
+    class_of,
+    describe,
+    entries_of,
+    is_equal,
+    new_sequence,
+    outside_change,
+    own_method,
+    sequence_kind,
+    truth,
+    with_texts,
+)
+from thiele.compiler.front.state import number_node
+from thiele.compiler.front.values import (
+    PLAIN,
+    UNBOUND,
+    Either,
+    Items,
+    Number,
+    Range,
+    Ref,
+    Refusal,
+    Symbolic,
+    Text,
+    is_number,
+    is_text,
+    kinds_of,
+)
+from thiele.compiler.graph.nodes import Facts, Node
+from thiele.language.formula import Uncalled
+
+_SHORTEST_TABLE, _LONGEST_CHOICE = 6, 2000
+
+
+def get_item(machine: Machine, container: Any, key: Any) -> Any:
+    if type(usable(container)) is Either:
+        if (rows := _as_grid(machine, container, key)) is not None:
+            return rows
+        return machine.for_each(container, lambda each: get_item(machine, each, key))
+    if type(usable(key)) is Either:
+        return machine.for_each(key, lambda each: get_item(machine, container, each))
+    if isinstance(container, Uncalled):
+        raise Refusal(container.remedy())
+    is_fixed = ordinary.is_ordinary(machine, key)
+    if is_text(container):
+        return with_texts(machine, operator.getitem, container, key)
+    if is_fixed and not isinstance(container, Symbolic | tuple):
+        if isinstance(container, defaultdict):
+            return bound(machine, find(machine, container, key), container)
+        if type(key) is slice:
+            return ordinary.run(machine, operator.getitem, container, key)
+        return machine.world.item(container, ordinary.to_python(machine, key))
+    if method := own_method(container, "__getitem__"):
+        return machine.call(method, container, key)
+    if issubclass(class_of(container), Mapping):
+        return bound(machine, find(machine, container, key), container)
+    if isinstance(container, np.ndarray):
+        return _from_array(machine, container, key)
+    if type(container) is Range:
+        return machine.call(models.nth, container, key)
+    if not (sequence_kind(container) or isinstance(container, range)):
+        raise TypeError(f"{describe(container)} cannot be indexed")
+    return _from_sequence(machine, container, key, is_fixed)
+
+
+def _from_sequence(machine: Machine, container: Any, key: Any, is_fixed: bool) -> Any:
+    entries, kind = entries_of(machine, container), sequence_kind(container) or tuple
+    if type(key) is slice and is_fixed and entries.are_certain:
+        return new_sequence(machine, kind, entries[key])
+    if type(key) is slice:
+        part = machine.call(models.sliced, container, key.start, key.stop, key.step)
+        return new_sequence(machine, kind, machine.contents(part))
+    if not entries.are_certain:
+        return machine.call(models.nth, container, key)
+    return (
+        entries[key] if is_fixed else pick(machine, entries, _position(machine, key, len(entries)))
+    )
+
+
+def _position(machine: Machine, key: Any, length: int) -> Node:
+    if not is_number(key):
+        raise TypeError(f"a position must be a whole number, and this is {describe(key)}")
+    graph, index = machine.graph, arithmetic.whole(machine, key)
+    outside = graph.make("or", graph.make("lt", index, -length), graph.make("le", length, index))
+    machine.fail_if(outside if length else graph.true)
+    return graph.make("select", graph.make("lt", index, 0), graph.make("add", index, length), index)
+
+
+def pick(machine: Machine, entries: tuple[Any, ...], position: Node) -> Any:
+    """The entry at a position that is known to be among them."""
+    graph = machine.graph
+    if len(entries) >= _SHORTEST_TABLE and all(_is_constant_number(each) for each in entries):
+        numbers = tuple(map(float, entries))
+        is_whole = all(number % 1 == 0 for number in numbers)
+        endless = any(map(math.isinf, numbers))
+        facts = Facts(True, min(numbers), max(numbers)) if is_whole else Facts(endless=endless)
+        node = graph.node("item", position, value=numbers, facts=facts)
+        return Number(node, frozenset().union(*map(kinds_of, entries)))
+    if len(entries) > _LONGEST_CHOICE:
+        raise Refusal(f"this chooses among over {_LONGEST_CHOICE:,} values. Use a table instead.")
+    result = entries[-1]
+    for number in range(len(entries) - 2, -1, -1):
+        chosen = graph.make("eq", position, number)
+        result = arithmetic.selected(machine, chosen, entries[number], result)
+    return result
+
+
+def _is_constant_number(value: Any) -> bool:
+    return type(value) is not Number and is_number(value) and value == value
+
+
+def _as_grid(machine: Machine, rows: Either, key: Any) -> Any:
+    """rows[i][j] of constant lists as one table, so that not every row is read."""
+    lists = [row for _, row in rows.alternatives]
+    if type(key) is not Number or any(type(row) is not list for row in lists):
+        return None
+    if len({len(row) for row in lists}) > 1:
+        return None
+    graph, width = machine.graph, len(lists[0])
+    start = graph.zero
+    for number, (condition, _) in list(enumerate(rows.alternatives))[1:]:
+        start = graph.make("select", condition, number * width, start)
+    cells = tuple(cell for row in lists for cell in entries_of(machine, row))
+    return pick(machine, cells, graph.make("add", start, _position(machine, key, width)))
+
+
+def _from_array(machine: Machine, array: Any, key: Any) -> Any:
+    keys = key if type(key) is tuple else (key,)
+    array = machine.world.observe(np.array, array)  # a copy, so that a later edit shows
+    if len(keys) != array.ndim or not all(map(is_number, keys)):
+        return get_item(machine, machine.call(models.array, array), key)
+    graph, position = machine.graph, machine.graph.zero
+    for each, length in zip(keys, array.shape, strict=True):
+        position = graph.make("mul", position, length)
+        position = graph.make("add", position, _position(machine, each, length))
+    return pick(machine, tuple(array.ravel()), position)
+
+
+def pairs_of(machine: Machine, mapping: Any) -> dict[Any, Any]:
+    """A dict's contents. A key that it may lack has UNBOUND among its values."""
+    if type(mapping) is Ref:
+        return machine.contents(mapping)  # type: ignore[no-any-return]
+    return machine.world.observe(dict, mapping)  # type: ignore[no-any-return]
+
+
+def find(machine: Machine, mapping: Any, key: Any) -> Any:
+    """The value for a key, or UNBOUND."""
+    if type(key) is Either:
+        return machine.for_each(key, lambda each: find(machine, mapping, each))
+    pairs = pairs_of(machine, mapping)
+    if ordinary.is_ordinary(machine, key):
+        return pairs.get(ordinary.to_python(machine, key), UNBOUND)
+    if type(key) is Number and (found := _find_in_run(machine, pairs, key)):
+        return found
+    if len(pairs) > _LONGEST_CHOICE:
+        raise Refusal(f"this dict has over {_LONGEST_CHOICE:,} keys. Use a table in the basis.")
+    result = UNBOUND
+    for candidate, value in reversed(pairs.items()):
+        matches = machine.note(truth(machine, is_equal(machine, key, candidate)))
+        result = arithmetic.selected(machine, matches, value, result)
+    return result
+
+
+def _find_in_run(machine: Machine, pairs: dict[Any, Any], key: Number) -> Any:
+    """Keys that count up one by one, as ages do, need no search."""
+    if len(pairs) < _SHORTEST_TABLE or any(type(each) is not int for each in pairs):
+        return None
+    low, high = min(pairs), max(pairs)
+    if high - low >= len(pairs):
+        return None
+    graph, node = machine.graph, number_node(machine.graph, key)
+    found = graph.make("and", graph.make("le", low, node), graph.make("le", node, high))
+    within = graph.make("floor", graph.make("max", graph.make("min", node, high), low))
+    found = graph.make("and", found, graph.make("eq", within, node))
+    values = tuple(pairs[each] for each in range(low, high + 1))
+    value = pick(machine, values, graph.make("sub", within, low))
+    return arithmetic.selected(machine, found, value, UNBOUND)
+
+
+def bound(machine: Machine, value: Any, mapping: Any = None) -> Any:
+    """A value where it may be UNBOUND, which is an error unless the dict has a default."""
+    kind = class_of(mapping)
+    if issubclass(kind, Counter):
+        return or_default(machine, value, 0)
+    if issubclass(kind, defaultdict):
+        return or_default(machine, value, machine.call(mapping.default_factory))
+    if hasattr(kind, "__missing__"):
+        raise Refusal("a dict with __missing__ cannot be compiled. Use .get(key, default).")
+    if value is UNBOUND:
+        machine.fail()
+    if type(value) is not Either or all(each is not UNBOUND for _, each in value.alternatives):
+        return value
+    machine.fail_if(next(when for when, each in value.alternatives if each is UNBOUND))
+    rest = tuple(pair for pair in value.alternatives if pair[1] is not UNBOUND)
+    return Either(rest) if len(rest) > 1 else rest[0][1]
+
+
+def or_default(machine: Machine, value: Any, default: Any) -> Any:
+    if type(value) is not Either:
+        return default if value is UNBOUND else value
+    return machine.cases(
+        [(when, lambda each=each: or_default(machine, each, default))  # type: ignore[misc]
+         for when, each in value.alternatives]
+    )  # fmt: skip
+
+
+def set_item(machine: Machine, container: Any, key: Any, value: Any) -> None:
+    """UNBOUND for the value deletes the item."""
+    if type(usable(container)) is Either:
+        machine.for_each(container, lambda each: set_item(machine, each, key, value))
+    elif type(container) is not Ref:
+        if type(container) in PLAIN or isinstance(container, Symbolic | tuple):
+            raise TypeError(f"{describe(container)} has no items to assign to")
+        raise Refusal(outside_change(container))
+    elif method := own_method(container, "__setitem__"):
+        machine.call(method, container, key, value)
+    elif container.kind is dict:
+        _set_key(machine, container, key, value)
+    else:
+        _set_position(machine, container, key, value)
+
+
+def _set_key(machine: Machine, mapping: Ref, key: Any, value: Any) -> None:
+    pairs = dict(machine.contents(mapping))
+    if ordinary.is_ordinary(machine, key):
+        pairs[key := ordinary.to_python(machine, key)] = value
+        if value is UNBOUND:
+            del pairs[key]
+        machine.change(mapping, pairs)
+    elif type(key) in (Text, Either, Number) and machine.alternatives(key):
+        machine.for_each(key, lambda each: _set_key(machine, mapping, each, value))
+    else:
+        raise Refusal("a dict cannot be given a key that varies as a number does. Use a list.")
+
+
+def _set_position(machine: Machine, container: Ref, key: Any, value: Any) -> None:
+    entries = machine.contents(container)
+    if container.kind is not list:
+        raise TypeError(f"{describe(container)} has no items to assign to")
+    if not entries.are_certain:
+        raise Refusal("the length of this list varies, so it can only be added to or read.")
+    changed = list(entries)
+    if value is UNBOUND and ordinary.is_ordinary(machine, key):
+        del changed[key]
+    elif ordinary.is_ordinary(machine, key):
+        is_part = type(key) is slice
+        changed[key] = machine.contents(machine.call(list, value)) if is_part else value
+    elif is_number(key) and value is not UNBOUND:
+        position = _position(machine, key, len(entries))
+        for number, old in enumerate(entries):
+            chosen = machine.graph.make("eq", position, number)
+            changed[number] = arithmetic.selected(machine, chosen, value, old)
+    else:
+        raise Refusal("the length of this list would vary. Build a new one with a comprehension.")
+    machine.change(container, Items(changed))

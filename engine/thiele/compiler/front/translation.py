@@ -1,0 +1,332 @@
+"""One pass over a product's formulas: each is interpreted once, and is read by the others.
+
+Some things are learnt only on the way, such as that a method recurs or what a recursion gives.
+They are kept as Lessons, and the pass is made again until it teaches nothing new.
+"""
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from types import FunctionType, NoneType
+from typing import Any, NoReturn
+
+from thiele.compiler.front import objects
+from thiele.compiler.front.interpreter import Interpreter
+from thiele.compiler.front.machine import RESULT, PathEnded
+from thiele.compiler.front.shapes import (
+    NUMBER,
+    Scalar,
+    Shape,
+    Shapeless,
+    decode,
+    encode,
+    joined,
+    scalar_node,
+    shape_of,
+    wholeness,
+    widened,
+)
+from thiele.compiler.front.state import State, join
+from thiele.compiler.front.values import (
+    FLOAT,
+    TRUTHS,
+    Either,
+    Number,
+    PlacedError,
+    Refusal,
+    Text,
+    is_number,
+    is_text,
+)
+from thiele.compiler.front.world import World
+from thiele.compiler.graph.depth import Depth
+from thiele.compiler.graph.graph import Graph
+from thiele.compiler.graph.nodes import Node
+from thiele.compiler.graph.trace import Trace
+from thiele.language.calls import name_arguments
+from thiele.language.formula import Formula
+from thiele.language.product import Product
+from thiele.language.scope import Scope
+from thiele.language.views import Given, Open, Quantity
+from thiele.limits import MAX_FORMULAS
+
+Work = Callable[..., Any]
+_CALLS_PER_STACK = 12
+_MOST_COPIES = 100  # of one helper, written out in one formula
+
+
+@dataclass
+class Lessons:
+    """`guesses` are of what a recursion gives. None there means that nothing is known yet."""
+
+    texts_of: Callable[[str], Sequence[str]]
+    longest_unrolled: int
+    guesses: dict[tuple[str, Quantity], Shape | None] = field(default_factory=dict)
+    recurring: set[FunctionType] = field(default_factory=set)
+    many_valued: set[str] = field(default_factory=set)  # their numbers are never part of a name
+    texts: dict[str, tuple[str, ...]] = field(default_factory=dict)  # what free text columns hold
+
+
+class StartAgain(BaseException):
+    """A lesson makes the rest of this pass useless."""
+
+
+@dataclass
+class Formulas:
+    """Those of the policy, or of the policy as a Rebase starts it afresh."""
+
+    name: str
+    trace: Trace
+    shapes: dict[Quantity, Shape | None] = field(default_factory=dict)
+    written_out: set[Quantity] = field(default_factory=set)  # no row of numbers can hold them
+    unfinished: dict[Quantity, bool] = field(default_factory=dict)  # and whether it was guessed
+
+
+class Translation:
+    def __init__(self, lessons: Lessons, on_formula: Callable[[int], None]) -> None:
+        self.graph, self.world, self.depth = Graph(), World(), Depth(_CALLS_PER_STACK)
+        self.lessons, self.longest_unrolled = lessons, lessons.longest_unrolled
+        self.open: list[tuple[Interpreter, Formulas, Quantity]] = []
+        self.has_learnt, self.has_guessed = False, False
+        self.refusals: list[PlacedError] = []
+        self._copies: Counter[tuple[Interpreter, FunctionType]] = Counter()
+        self._numbered: dict[str, set[tuple[Any, ...]]] = {}
+        self._names: dict[FunctionType, str] = {}
+        self._on_formula, self._count = on_formula, 0
+
+    @property
+    def machine(self) -> Interpreter:
+        return self.open[-1][0]
+
+    def ask_for_texts(self, columns: Iterable[str]) -> NoReturn:
+        if self.machine.is_doomed:
+            raise Refusal("")
+        self.lessons.texts |= {name: tuple(self.lessons.texts_of(name)) for name in sorted(columns)}
+        raise StartAgain
+
+    def can_wait(self, error: PlacedError) -> bool:
+        self.refusals += [error] * self.has_guessed
+        return self.has_guessed
+
+    def read(
+        self,
+        formulas: Formulas,
+        quantity: Quantity,
+        arguments: Sequence[Any],
+        place: str,
+        work: Work,
+    ) -> Any:
+        """A formula's value for the open arguments. `work` interprets it, given those."""
+        machine, graph = self.machine, self.graph
+        nodes = [self._argument(value) for value in arguments]
+        shape = self.define(formulas, quantity, len(arguments), place, work)
+        if quantity in formulas.written_out:
+            return work(*arguments)
+        if shape is None and quantity in formulas.unfinished:
+            raise PathEnded
+        parts = parts_of(quantity, shape)
+        body = formulas.trace.formulas.get(parts[0])
+        reads = [graph.node("read", *nodes, machine.guard, value=part) for part in parts]
+        if body is None or body.fallible:
+            for read in reads:
+                machine.note(read)
+        if shape is None:
+            machine.fail()
+        if type(shape) is Scalar and body and (constant := _constant(body, shape)):
+            return Number(constant, shape.kinds)
+        return decode(machine, shape, iter(reads))
+
+    def _argument(self, value: Any) -> Node:
+        if type(value) is Either:
+            return self._argument(self.machine.for_each(value, _as_argument))
+        return scalar_node(self.graph, _as_argument(value))
+
+    def define(
+        self, formulas: Formulas, quantity: Quantity, count: int, place: str, work: Work
+    ) -> Shape | None:
+        """What a formula gives. Within its own recursion, that is a guess."""
+        if quantity in formulas.shapes:
+            return formulas.shapes[quantity]
+        key = (formulas.name, quantity)
+        if quantity in formulas.unfinished:
+            formulas.unfinished[quantity] = self.has_guessed = True
+            return self.lessons.guesses.get(key, NUMBER)
+        self._count += 1
+        self._on_formula(self._count)
+        if self._count > MAX_FORMULAS:
+            raise PlacedError(
+                f"{place}: with {quantity}, the product passes {MAX_FORMULAS:,} formulas, which is "
+                "the limit. Give like formulas one name and a further argument."
+            )
+        formulas.unfinished[quantity] = False
+        machine = Interpreter(self, str(quantity), place)
+        self.open.append((machine, formulas, quantity))
+        try:
+            shape = self.depth.call(self._interpret, formulas, quantity, count, place, work)
+        finally:
+            self.open.pop()
+            del formulas.unfinished[quantity]
+        formulas.shapes[quantity] = shape
+        return shape
+
+    def _interpret(
+        self, formulas: Formulas, quantity: Quantity, count: int, place: str, work: Work
+    ) -> Shape | None:
+        machine, graph = self.machine, self.graph
+        shapes = [each.shape for each in quantity.arguments if type(each) is Open] or [None] * count
+        nodes = (graph.node("t", value=number) for number in range(count))
+        try:
+            result = work(*[decode(machine, each or NUMBER, nodes) for each in shapes])  # type: ignore[arg-type]
+            shape: Shape | None = shape_of(result, machine.state)
+        except PathEnded:
+            result = shape = None
+        except Shapeless as problem:
+            if formulas.unfinished[quantity]:
+                raise PlacedError(
+                    f"{place}: {quantity} recurs, and {problem}. Make it give numbers, and give it "
+                    "a further argument in place of a list, as in sick(self, t, months)."
+                ) from None
+            formulas.written_out.add(quantity)
+            return None
+        if formulas.unfinished[quantity]:
+            shape = self._compare_with_guess((formulas.name, quantity), shape)
+        parts = parts_of(quantity, shape)
+        for part, body in zip(parts, self.outcome(result, shape, len(parts), 0), strict=True):
+            formulas.trace.formulas[part], formulas.trace.places[part] = body, place
+        return shape
+
+    def _compare_with_guess(self, key: tuple[str, Quantity], shape: Shape | None) -> Shape | None:
+        guesses = self.lessons.guesses
+        guess = guesses.get(key, NUMBER)
+        both = shape and guess and joined(guess, shape)
+        if shape is None or both == guess is not None:
+            return shape and guess
+        # A first guess that was wrong may have tainted the result, so it is forgotten.
+        is_number = type(both) is Scalar and not both.kinds & {*TRUTHS, str}
+        guesses[key] = (both or shape) if key in guesses or is_number else None
+        self.has_learnt = True
+        return shape
+
+    def outcome(self, result: Any, shape: Shape | None, size: int, mark: int) -> list[Node]:
+        """A result as a row of nodes, which fail on each path that has failed since `mark`."""
+        machine, graph = self.machine, self.graph
+        rows = [(each.state, [graph.fail(each.target)] * size) for each in machine.exits[mark:]]
+        del machine.exits[mark:]
+        if shape:
+            row = encode(graph, widened(shape), result, machine.state)
+            rows.append((machine.state, row or [graph.zero]))
+        if not rows:
+            return [graph.fail("")] * size
+        states = [
+            State(s.path, {RESULT: tuple(Number(node, FLOAT) for node in row)}, s.unchecked)
+            for s, row in rows
+        ]
+        last = join(graph, states)
+        first, *others = (each.node for each in last.variables[RESULT])
+        return [graph.after(first, *(n for n in last.unchecked if n not in others)), *others]
+
+    def as_formula(
+        self,
+        machine: Interpreter,
+        function: FunctionType,
+        arguments: tuple[Any, ...],
+        keywords: dict[str, Any],
+    ) -> Any:
+        """A function that recurs, or that is called very often, is a formula with a name."""
+        if not objects.is_authors(function.__globals__):
+            return NotImplemented
+        named = name_arguments(function, arguments, keywords)
+        product = arguments[0] if arguments and isinstance(arguments[0], Product) else None
+        given = (named or [])[product is not None :]
+        if not given or not all(_is_scalar(value) for _, value in given):
+            return NotImplemented
+        if function not in self.lessons.recurring:
+            self._copies[machine, function] += 1
+            is_within = any(frame.function is function for frame in machine.frames)
+            if not (is_within or self._copies[machine, function] > _MOST_COPIES):
+                return NotImplemented
+            if is_within:
+                self.lessons.recurring.add(function)
+                self.has_learnt = True
+        for position, (_, value) in enumerate(given):
+            if type(value) is Either or (type(value) is Text and not value.columns):
+                values = [*arguments[: product is not None], *(each for _, each in given)]
+                at = position + (product is not None)
+                return machine.for_each(
+                    value,
+                    lambda v: machine.call(function, *values[:at], v, *values[at + 1 :]),  # noqa: B023
+                )
+        return self._read_call(function, product, given)
+
+    def _read_call(
+        self, function: FunctionType, product: Product | None, given: list[tuple[str, Any]]
+    ) -> Any:
+        _, formulas, reader = self.open[-1]
+        scope: Scope | None = product._scope if product else None
+        if scope and (
+            scope.view.restart != reader.view.restart or scope.rebased_by != formulas.name
+        ):
+            return NotImplemented
+        name = self._name_of(function, product)
+        numbers = tuple(v for n, v in given if n != "t" and is_number(v) and type(v) is not Number)
+        if len(seen := self._numbered.setdefault(name, set())) > self.longest_unrolled + 4:
+            if name not in self.lessons.many_valued:
+                self.lessons.many_valued.add(name)
+                self.has_learnt = True
+        seen.add(numbers)
+        is_general = name in self.lessons.many_valued
+        arguments = tuple(self._named_argument(n, v, is_general) for n, v in given)
+        view = scope.view if scope else reader.view.on_experience()
+        quantity = Quantity(view, name, arguments)
+
+        def work(*values: Any) -> Any:
+            filled = quantity.filled(*values)
+            return self.machine.write_out(function, (*[product] * bool(product), *filled), {})
+
+        values = [v for (_, v), each in zip(given, arguments, strict=True) if type(each) is Open]
+        place = f"{function.__code__.co_filename}, line {function.__code__.co_firstlineno}"
+        return self.read(formulas, quantity, values, place, work)
+
+    def _named_argument(self, name: str, value: Any, is_general: bool) -> Given | Open:
+        if type(value) is Text or (type(value) is Number and value.kinds & TRUTHS):
+            return Open(name, shape_of(value, self.machine.state))
+        is_open = type(value) is Number or (
+            type(value) in (int, float) and (is_general or name == "t")
+        )
+        return Open(name) if is_open else Given(value, type(value))
+
+    def _name_of(self, function: FunctionType, product: Product | None) -> str:
+        """A method's own name. Other functions get one that no method can have."""
+        if function not in self._names:
+            members = (m for kind in type(product).__mro__ for m in vars(kind).values())
+            own = next((m for m in members if type(m) is Formula and m.function is function), None)
+            if own is None or getattr(type(product), own.name) is not own:
+                self._names[function] = f"{function.__name__} {len(self._names)}"
+            else:
+                self._names[function] = own.name
+        return self._names[function]
+
+
+def parts_of(quantity: Quantity, shape: Shape | None) -> list[Quantity]:
+    size = len(wholeness(shape)) if shape else 0
+    if size == 0 or type(shape) is Scalar:
+        return [quantity]
+    return [quantity._replace(part=number) for number in range(size)]
+
+
+def _constant(body: Node, shape: Scalar) -> Node | None:
+    """A formula that is always one number is passed on as that, so unused features cost nothing."""
+    value = body.args[0] if body.op == "after" else body
+    return value if value.op == "const" and not shape.kinds & {NoneType, str} else None
+
+
+def _is_scalar(value: Any) -> bool:
+    if type(value) is Either:
+        return all(_is_scalar(each) for _, each in value.alternatives)
+    return value is None or is_number(value) or is_text(value)
+
+
+def _as_argument(value: Any) -> Any:
+    if not (is_number(value) or type(value) is Text):
+        raise TypeError("t must be a number")
+    return value

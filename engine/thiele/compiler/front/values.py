@@ -1,0 +1,194 @@
+"""What a variable can hold while a formula is interpreted.
+
+Anything that is the same for every policy is simply the Python object. These classes stand for the
+rest. None of them has operators, so no Python code can take one for a number by accident.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from numbers import Integral, Real
+from types import CodeType, NoneType
+from typing import Any
+
+import numpy as np
+
+from thiele.compiler.graph.nodes import Node
+from thiele.errors import FormulaError
+from thiele.limits import MAX_TEXTS
+
+Kinds = frozenset[type]
+BOOL, INT, FLOAT = frozenset({bool}), frozenset({int}), frozenset({float})
+INT_OR_FLOAT = INT | FLOAT
+TRUTHS: Kinds = frozenset({bool, np.bool_})
+WHOLE: Kinds = TRUTHS | {int, np.int64}
+PLAIN = frozenset({int, float, bool, str, NoneType})
+MOST_OPTIONS = 2 * MAX_TEXTS
+
+
+class Refusal(FormulaError):
+    """Python that cannot be compiled. The interpreter adds the author's line."""
+
+
+class PlacedError(FormulaError):
+    """A FormulaError whose message already starts with the author's line."""
+
+
+class Symbolic:
+    __slots__ = ()
+
+
+@dataclass(eq=False, slots=True)
+class Number(Symbolic):
+    """A number or a truth of one of these types. `options` lists its values, if they are few."""
+
+    node: Node
+    kinds: Kinds
+    options: tuple[Any, ...] | None = None
+
+
+@dataclass(eq=False, slots=True)
+class Text(Symbolic):
+    """One of `options`, or else whatever these free-text `columns` hold."""
+
+    node: Node
+    options: tuple[str, ...]
+    columns: frozenset[str] = frozenset()
+    is_declared: bool = False  # the options are a column's choices, so any other is a slip
+
+
+@dataclass(eq=False, slots=True)
+class Either(Symbolic):
+    """Values of different kinds, each with the condition on which it holds. Exactly one does."""
+
+    alternatives: tuple[tuple[Node, Any], ...]
+
+
+@dataclass(eq=False, slots=True)
+class Unusable(Symbolic):
+    """A value that cannot be compiled, which matters only if it is used."""
+
+    reason: str
+
+
+@dataclass(eq=False, slots=True)
+class Ref(Symbolic):
+    """A list, set, dict or object made by the formula. The State holds its contents: Items for
+    the first two, and a dict for the others.
+
+    A frozen one stands for an object that may have other names, so it may not be changed.
+    """
+
+    kind: type
+    frozen: bool = False
+
+
+class Items(Symbolic, tuple[Any, ...]):
+    """The contents of a list. Besides values, it can have entries that are Sometimes or a Run."""
+
+    __slots__ = ()
+
+    @property
+    def are_certain(self) -> bool:
+        return not any(type(entry) in (Sometimes, Run, Earlier) for entry in self)
+
+
+@dataclass(eq=False, slots=True)
+class Sometimes(Symbolic):
+    condition: Node
+    entry: Any
+
+
+@dataclass(eq=False, slots=True)
+class Run(Symbolic):
+    """The entries that a compiled loop appends in each of its turns."""
+
+    loop: Node
+    entries: Items
+
+
+class Earlier(Symbolic):
+    """Within such a loop, all that the list held when the turn began."""
+
+    __slots__ = ()
+
+
+@dataclass(eq=False, slots=True)
+class Range(Symbolic):
+    start: Any
+    stop: Any
+    step: Any
+
+
+class Cell(Symbolic):
+    """A variable that a closure shares."""
+
+    __slots__ = ()
+
+
+@dataclass(eq=False, slots=True)
+class Closure(Symbolic):
+    """A function made by the formula."""
+
+    code: CodeType
+    names: dict[str, Any]
+    defaults: tuple[Any, ...] = ()
+    keyword_defaults: dict[str, Any] = field(default_factory=dict)
+    closure: tuple[Any, ...] = ()
+
+
+@dataclass(eq=False, slots=True)
+class Bound(Symbolic):
+    """A function with some of its arguments: a method, or a `partial`."""
+
+    function: Any
+    arguments: tuple[Any, ...]
+    keywords: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass(eq=False, slots=True)
+class Primitive(Symbolic):
+    """A function of the compiler's own, which takes the machine and then its arguments."""
+
+    function: Callable[..., Any]
+
+
+@dataclass(eq=False, slots=True)
+class Generator(Symbolic):
+    """`run` hands each item to its argument. The State notes when that has been done."""
+
+    run: Callable[[Callable[[Any], None]], None]
+    level: int  # of the compiled loop in which it was made
+
+
+class Unbound(Symbolic):
+    """A variable with no value, or a key that a dict lacks."""
+
+    __slots__ = ()
+
+
+UNBOUND = Unbound()
+
+
+def is_number(value: Any) -> bool:
+    kind = type(value)
+    return kind in (Number, float, int, bool) or (
+        kind not in PLAIN and not isinstance(value, Symbolic) and isinstance(value, Real | np.bool_)
+    )
+
+
+def is_text(value: Any) -> bool:
+    return isinstance(value, Text | str)
+
+
+def kinds_of(value: Any) -> Kinds:
+    if type(value) is Number:
+        return value.kinds
+    if type(value) in (float, int, bool, np.bool_):
+        return frozenset({type(value)})
+    if isinstance(value, np.generic):
+        return frozenset({np.int64 if isinstance(value, Integral) else np.float64})
+    return INT if isinstance(value, Integral) else FLOAT
+
+
+def options_of(value: Any) -> tuple[Any, ...] | None:
+    return value.options if type(value) in (Number, Text) else (value,)

@@ -1,0 +1,1 @@
+"""Expressions as a graph, which every stage of the compiler works on."""

@@ -1,0 +1,1 @@
+"""From named formulas to loops through time, and the rewrites that make those fast."""

@@ -1,0 +1,28 @@
+"""The rewrites of a Model, in their order. Each says where it is valid, and can be left out."""
+
+from collections.abc import Callable
+
+from thiele.compiler.middle.events import mark_events
+from thiele.compiler.middle.faults import drop_repeated_tests, expose_errors, trim_checks
+from thiele.compiler.middle.folding import fold_tables
+from thiele.compiler.middle.model import Model
+from thiele.compiler.middle.regrouping import keep_as_written, regroup
+from thiele.compiler.middle.tidying import drop_unread_variables, narrow_guards
+
+# "schedule" is lowering's use of carries in the place of calls.
+OPTIMISATIONS = frozenset(
+    {"schedule", "drop_unread_variables", "trim_checks", "narrow_guards", "mark_events"}
+    | {"regroup", "drop_repeated_tests", "fold_tables"}
+)
+
+
+def optimise(model: Model, chosen: frozenset[str] = OPTIMISATIONS) -> None:
+    def apply(*rewrites: Callable[[Model], None]) -> None:
+        for rewrite in rewrites:
+            if rewrite.__name__ in chosen:
+                rewrite(model)
+
+    apply(drop_unread_variables, trim_checks, narrow_guards, mark_events)
+    (regroup if "regroup" in chosen else keep_as_written)(model)
+    expose_errors(model)
+    apply(drop_unread_variables, drop_repeated_tests, fold_tables)

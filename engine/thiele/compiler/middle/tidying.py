@@ -1,0 +1,101 @@
+"""Rewrites of loops and calls: no variable that nothing reads, and no work that nothing wants."""
+
+from thiele.compiler.graph.nodes import LoopParts, Node, Pace, reachable
+from thiele.compiler.middle.model import Model
+
+
+def drop_unread_variables(model: Model) -> None:
+    """Valid always: the front has made a check of any that could fail."""
+    graph = model.graph
+    while True:
+        read: dict[Node, set[int]] = {}
+        for node in model.nodes():
+            if node.op == "result":
+                read.setdefault(node.args[0], {0}).add(node.value)
+        unread = {loop: _unread(loop, numbers) for loop, numbers in read.items()}
+        if not any(unread.values()):
+            return
+
+        def change(node: Node, args: list[Node], unread: dict[Node, set[int]] = unread) -> Node:
+            count = (len(args) - 3) // 2
+            for number in unread.get(node, ()):
+                args[3 + number] = args[3 + count + number] = graph.zero
+            return graph.remake(node, args)
+
+        model.rewrite(change)
+
+
+def _unread(loop: Node, read: set[int]) -> set[int]:
+    parts, level, waiting = LoopParts.of(loop), loop.value, list(read)
+    seen: set[Node] = set()
+
+    def inside(node: Node) -> list[Node]:
+        return [arg for arg in node.args if arg.scope >> level and arg not in seen]
+
+    while waiting:
+        nodes = reachable([parts.nexts[waiting.pop()]], inside)
+        seen.update(nodes)
+        new = {n.value[1] for n in nodes if n.op == "variable" and n.value[0] == level} - read
+        read |= new
+        waiting += new
+    pairs = enumerate(zip(parts.firsts, parts.nexts, strict=True))
+    return {n for n, pair in pairs if n not in read and not all(each.equals(0) for each in pair)}
+
+
+def narrow_guards(model: Model) -> None:
+    """A formula that is written out has only its own `if`s for a guard. Add those of its readers.
+
+    Valid because each guard still holds wherever the value is used. Without it, a recursion or a
+    `while` on a branch that is not taken could run to its limit, harmlessly but slowly.
+    """
+    graph, nodes = model.graph, model.nodes()
+    risky = {n for n in nodes if n.op == "call" or (n.op == "loop" and _has_need_of_guard(n))}
+    if not risky:
+        return
+    leading: set[Node] = set()
+    for node in nodes:
+        if node in risky or not leading.isdisjoint(node.args):
+            leading.add(node)
+    demands = {pace: _demands(model, nodes, leading, pace) for pace in (Pace.FIXED, Pace.STEP)}
+
+    def change(node: Node, args: list[Node]) -> Node:
+        if node in risky and not node.scope:
+            is_timed = node.pace > Pace.FIXED
+            args[0] = graph.make(
+                "and", demands[Pace.STEP if is_timed else Pace.FIXED][node], args[0]
+            )
+            args[0] = graph.make("and", model.live, args[0]) if is_timed else args[0]
+        return graph.remake(node, args)
+
+    model.rewrite(change)
+
+
+def _has_need_of_guard(loop: Node) -> bool:
+    inside = reachable(loop.args, lambda node: node.args if node.scope >> loop.value else ())
+    return any(node.endless or node.op == "call" for node in inside)
+
+
+def _demands(model: Model, nodes: list[Node], leading: set[Node], pace: Pace) -> dict[Node, Node]:
+    """A condition for each node that holds wherever it is used, and changes no faster than `pace`."""
+    graph = model.graph
+    always = [*model.roots, *model.functions.values()]
+    always += [node for carry in model.carries.values() for node in carry]
+    demands = dict.fromkeys(always, graph.true)
+    for node in reversed(nodes):
+        if node not in leading:
+            continue
+        own = graph.true if node.op in _OVER_TIME else demands[node]
+        for position, arg in enumerate(node.args):
+            if arg not in leading:
+                continue
+            wanted, test = own, node.args[0]
+            is_usable = test not in leading and not test.scope and test.pace <= pace
+            if position and node.op in ("select", "and", "or") and is_usable:
+                on_truth = position == 1 and node.op != "or"
+                wanted = graph.make("and", own, test if on_truth else graph.make("not", test))
+            either = graph.make("or", demands.get(arg, graph.false), wanted)
+            demands[arg] = either.args[0] if either.op == "after" else either
+    return demands
+
+
+_OVER_TIME = ("total", "lowest", "yield", "yield_status")
