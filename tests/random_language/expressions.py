@@ -148,7 +148,7 @@ _BOOLEAN = """
     $B if $C else $B ; bool($C) ; $B is True ; $B is not False ; self.freq is True
     $O is None ; $O is not None ; $O == None ; $O != None ; $O == $F
     isinstance($O, int | float) ; isinstance(self.size, float) ; isinstance(self.n, (str, float))
-    isinstance($B, bool) ; isinstance($S, str) ; isinstance(self.n if $C else self.size, int)
+    isinstance($B, bool) ; isinstance($S, str) ; isinstance(self.n if $C else None, int)
     any([$C, $C]) ; all(($C, $C)) ; any($C[k] for k in range($n)) ; all($C[k] for k in range($n))
     $I in (1, 2, 7) ; $I not in {0, 3} ; $I in range(1, $N) ; $F in [$F, 0.0] ; ($I, $F) < ($I, $F)
     math.isclose($F, $F, abs_tol=0.25) ; math.isclose((WALRUS := $F) / 3 * 3, WALRUS)

@@ -135,7 +135,7 @@ class _Generator:
         with code.counting(0, size, width) as start:
             first = code.lesser(start, size - width)
             self.control.next_pack(context)
-            region, self.ready = Region(context, code.value(-1, INT)), set()
+            region, self.ready = Region(context, code.value(self.layout.every_lane, INT)), set()
             for row, node in enumerate(self.inputs):
                 region.places[node] = _Column(inputs.at(size * row + first))
 

@@ -129,7 +129,7 @@ class Control:
             shared[Shared.RUNAWAYS] |= lanes
             code.give(table.pointer(Field.CELLS))
         table[Field.DEPTH] += 1
-        lanes = code.value(-1, INT) if callee in self._alike else lanes
+        lanes = code.value(layout.every_lane, INT) if callee in self._alike else lanes
         region, nodes = Region(context, lanes, 0), self._bodies[callee]
         for node in nodes:
             if node.op == "t":

@@ -40,6 +40,10 @@ class Layout:
         return self.settings.setdefault(node, len(self.settings))
 
     @property
+    def every_lane(self) -> int:
+        return 2**self.width - 1 if self.width < 64 else -1
+
+    @property
     def whole(self) -> Part:
         return Part(0, self.width)
 

@@ -33,6 +33,7 @@ class Frame:
     names: dict[str, Any]
     is_authors: bool
     line: int
+    level: int = 0  # of the compiled loop in which it runs
     on_yield: Body | None = None
     keyword_names: tuple[str, ...] = field(default=())
 
@@ -124,7 +125,7 @@ def _load_fast_and_clear(machine: Machine, frame: Frame, stack: Stack, name: str
 
 @_handles
 def _make_cell(machine: Machine, frame: Frame, stack: Stack, name: str) -> None:
-    variables, cell = machine.state.variables, Cell()
+    variables, cell = machine.state.variables, Cell(machine.level)
     variables[cell,], variables[frame, name] = variables.get((frame, name), UNBOUND), cell
 
 

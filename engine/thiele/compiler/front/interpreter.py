@@ -110,7 +110,7 @@ class Interpreter(Machine):
 
     def _run(self, frame: Frame, values: dict[str, Any]) -> Any:
         self.state.variables.update({(frame, name): value for name, value in values.items()})
-        self.state.stack = ()
+        self.state.stack, frame.level = (), self.level
         mark, was_doomed = len(self.exits), self.is_doomed
         self.frames.append(frame)
         try:

@@ -11,6 +11,7 @@ from thiele.compiler.front.state import State, number_node, rebuilt
 from thiele.compiler.front.values import (
     FLOAT,
     UNBOUND,
+    Cell,
     Earlier,
     Either,
     Generator,
@@ -156,7 +157,7 @@ def _has_run(value: Any) -> bool:
 def _run_again(machine: Machine, run: Run, body: Body) -> None:
     """No list is stored. Its loop runs once more, and hands on each entry as it is made."""
     graph, parts, level = machine.graph, LoopParts.of(run.loop), run.loop.value
-    keys = [(run, machine.level, number) for number in range(len(parts.firsts))]
+    keys = [(Cell(machine.level),) for _ in parts.firsts]
     for key, first in zip(keys, parts.firsts, strict=True):
         machine.state.variables[key] = Number(first, FLOAT)
     mark = len(machine.exits)

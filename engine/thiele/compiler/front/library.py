@@ -18,6 +18,8 @@ from thiele.compiler.front.state import number_node
 from thiele.compiler.front.values import (
     FLOAT,
     INT,
+    LAST,
+    Earlier,
     TRUTHS,
     UNBOUND,
     WHOLE,
@@ -229,7 +231,10 @@ def dict_get(machine: Machine, mapping: Mapping[Any, Any], key: Any, default: An
 
 
 def append(machine: Machine, items: Ref, item: Any) -> None:
-    machine.change(items, Items((*machine.contents(items), item)))
+    entries = machine.contents(items)
+    machine.change(items, Items((*entries, item)))
+    if entries and type(entries[0]) is Earlier:
+        machine.state.variables[items, LAST] = item
 
 
 def _in_numpy(function: Primitive) -> Bound:

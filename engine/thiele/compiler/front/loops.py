@@ -22,6 +22,7 @@ from thiele.compiler.front.state import Path, State, join
 from thiele.compiler.front.values import (
     FLOAT,
     INT,
+    LAST,
     UNBOUND,
     Earlier,
     Generator,
@@ -31,11 +32,13 @@ from thiele.compiler.front.values import (
     Refusal,
     Run,
     Unusable,
+    without_unbound,
 )
 from thiele.compiler.graph.nodes import Facts, Node
 
 _MOST_TRIALS = 40
 _EARLIER = Earlier()
+_UNKNOWN_LAST = Unusable("which item of this list is the last varies. Keep it in a variable.")
 _PASS_ERRORS_ON = ("add", "sub", "mul", "div", "min", "max", "neg", "abs", "after")
 
 
@@ -110,8 +113,7 @@ class CompiledLoop:
 
     def _learn(self, opening: dict[Any, Any], end: Exit) -> None:
         for key, value in end.state.variables.items():
-            is_new_object = type(key) is not tuple and key not in self.entry.variables
-            if value is opening.get(key, UNBOUND) or is_new_object or key in self.lost:
+            if value is opening.get(key, UNBOUND) or key in self.lost or self._is_local(key):
                 continue
             if type(key) is Ref and self._grows(key, opening[key], value):
                 continue
@@ -124,6 +126,13 @@ class CompiledLoop:
                     f"this changes in a loop whose length varies, and {problem}. Pass only "
                     "numbers, texts and lists of one length from turn to turn."
                 )
+
+    def _is_local(self, key: Any) -> bool:
+        """Whether it belongs to an object or a call that the turn itself has made."""
+        owner = key[0] if type(key) is tuple else key
+        if type(owner) in (Ref, Generator):
+            return owner not in self.entry.variables
+        return owner is not self and getattr(owner, "level", 0) >= self.level
 
     def _first(self, key: Any) -> Any:
         return _named(key, self.entry.variables.get(key, UNBOUND))
@@ -138,6 +147,11 @@ class CompiledLoop:
             raise Refusal(
                 "this loop changes the length of a list other than by adding to its end. Give a "
                 "formula a second argument for the position, as in sick(self, t, months)."
+            )
+        if ref not in self.growing and before[:1] != (_EARLIER,):
+            is_known = before and Items(before[-1:]).are_certain
+            self.entry.variables[ref, LAST] = (
+                before[-1] if is_known else UNBOUND if not before else _UNKNOWN_LAST
             )
         self.growing[ref] = None
         return True
@@ -188,18 +202,22 @@ class CompiledLoop:
         ending = graph.node("result", loop, value=0, facts=Facts(True))
         if nexts[0].fallible:
             machine.note(ending)
-        self._leave(ending, codes, targets)
+        self._leave(ending, codes, turn.ends)
 
-    def _leave(self, ending: Node, codes: dict[Any, Node], targets: dict[Any, Exit]) -> None:
+    def _leave(self, ending: Node, codes: dict[Any, Node], ends: list[Exit]) -> None:
         machine = self.machine
         for number, (target, code) in enumerate(codes.items(), 1):
             is_sure = self.stop.endless and number == len(codes)  # a `while` ends in no other way
             condition = self.graph.true if is_sure else self.graph.make("eq", ending, code)
             left, rest = machine.part(condition)
             assert left
+            own = [end.state for end in ends if (end.owner, end.target) == target]
+            for key in self.shapes:
+                if not any(_may_be_unbound(state.variables.get(key, UNBOUND)) for state in own):
+                    left.variables[key] = without_unbound(left.variables[key])
             left.stack = tuple(
                 left.variables.pop((self, target[1], position), value)
-                for position, value in enumerate(targets[target].state.stack)
+                for position, value in enumerate(own[0].stack)
             )
             machine.exits.append(Exit(*target, left))
             if rest is None:
@@ -208,6 +226,10 @@ class CompiledLoop:
         if self.stop.endless:
             machine.note(ending)
             machine.fail()
+
+
+def _may_be_unbound(value: Any) -> bool:
+    return value is UNBOUND or without_unbound(value) is not value
 
 
 def _named(key: Any, value: Any) -> Any:

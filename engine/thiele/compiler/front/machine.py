@@ -1,5 +1,6 @@
 """The core of the interpreter: the present state, and parting and joining it at conditions."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
@@ -7,6 +8,7 @@ from typing import Any, NamedTuple, NoReturn, Protocol
 
 from thiele.compiler.front.state import Path, State, condition_node, join, number_node, text_node
 from thiele.compiler.front.values import (
+    INT,
     TRUTHS,
     WHOLE,
     Either,
@@ -26,6 +28,7 @@ from thiele.language.evaluator import POLICY_FAULTS
 
 Body = Callable[[Any], None]
 RESULT = ("result",)
+_FEW_NUMBERS = 200
 
 
 class PathEnded(BaseException):
@@ -171,9 +174,26 @@ class Machine(ABC):
             return [(graph.make("eq", value.node, text_node(graph, o)), o) for o in value.options]
         if type(value) is Number and value.kinds <= TRUTHS:
             return [(condition_node(graph, value), True), (graph.true, False)]
-        if type(value) is Number and value.options:
-            return [(graph.make("eq", value.node, float(o)), o) for o in value.options]
-        return None
+        if type(value) is not Number:
+            return None
+        node, options = value.node, value.options
+        if not options and value.kinds == INT and 0 <= node.high - node.low < _FEW_NUMBERS:
+            options = tuple(range(math.ceil(node.low), math.floor(node.high) + 1))
+        return (
+            [(graph.make("eq", node, float(each)), each) for each in options] if options else None
+        )
+
+    def narrowed(self, value: Either) -> Any:
+        """Without the alternatives that this path rules out, as `if x is not None` does."""
+        possible = []
+        for condition, each in value.alternatives:
+            known = self.state.path.settles(condition, self.graph.make("not", condition))
+            if known:
+                return each
+            possible += [(condition, each)] * (known is None and condition is not self.graph.false)
+        if len(possible) == 1:
+            return possible[0][1]
+        return Either(tuple(possible)) if 0 < len(possible) < len(value.alternatives) else value
 
     def for_each(self, value: Any, work: Callable[[Any], Any]) -> Any:
         """Work on each alternative. One that the work does not suit fails, as in Python."""

@@ -24,6 +24,8 @@ from thiele.compiler.front.operators import (
 )
 from thiele.compiler.front.state import number_node
 from thiele.compiler.front.values import (
+    LAST,
+    Earlier,
     PLAIN,
     UNBOUND,
     Either,
@@ -37,6 +39,7 @@ from thiele.compiler.front.values import (
     is_number,
     is_text,
     kinds_of,
+    without_unbound,
 )
 from thiele.compiler.graph.nodes import Facts, Node
 from thiele.language.formula import Uncalled
@@ -54,6 +57,10 @@ def get_item(machine: Machine, container: Any, key: Any) -> Any:
     if isinstance(container, Uncalled):
         raise Refusal(container.remedy())
     is_fixed = ordinary.is_ordinary(machine, key)
+    if is_text(container) and type(key) is Number:
+        if type(container) is Text:
+            return machine.for_each(container, lambda each: get_item(machine, each, key))
+        return get_item(machine, tuple(container), key)
     if is_text(container):
         return with_texts(machine, operator.getitem, container, key)
     if is_fixed and not isinstance(container, Symbolic | tuple):
@@ -82,11 +89,18 @@ def _from_sequence(machine: Machine, container: Any, key: Any, is_fixed: bool) -
     if type(key) is slice:
         part = machine.call(models.sliced, container, key.start, key.stop, key.step)
         return new_sequence(machine, kind, machine.contents(part))
-    if not entries.are_certain:
+    if not (entries.are_certain or _is_certain(entries, key)):
+        if key == -1 and type(entries[0]) is Earlier:
+            return bound(machine, machine.state.variables[container, LAST])
         return machine.call(models.nth, container, key)
     return (
         entries[key] if is_fixed else pick(machine, entries, _position(machine, key, len(entries)))
     )
+
+
+def _is_certain(entries: Items, key: Any) -> bool:
+    """Whether a position is among the entries at either end that the list always has."""
+    return type(key) is int and Items(entries[: key + 1] if key >= 0 else entries[key:]).are_certain
 
 
 def _position(machine: Machine, key: Any, length: int) -> Node:
@@ -198,13 +212,12 @@ def bound(machine: Machine, value: Any, mapping: Any = None) -> Any:
         return or_default(machine, value, machine.call(mapping.default_factory))
     if hasattr(kind, "__missing__"):
         raise Refusal("a dict with __missing__ cannot be compiled. Use .get(key, default).")
+    value = machine.narrowed(value) if type(value) is Either else value
     if value is UNBOUND:
         machine.fail()
-    if type(value) is not Either or all(each is not UNBOUND for _, each in value.alternatives):
-        return value
-    machine.fail_if(next(when for when, each in value.alternatives if each is UNBOUND))
-    rest = tuple(pair for pair in value.alternatives if pair[1] is not UNBOUND)
-    return Either(rest) if len(rest) > 1 else rest[0][1]
+    if (rest := without_unbound(value)) is not value:
+        machine.fail_if(next(when for when, each in value.alternatives if each is UNBOUND))
+    return rest
 
 
 def or_default(machine: Machine, value: Any, default: Any) -> Any:
@@ -249,7 +262,7 @@ def _set_position(machine: Machine, container: Ref, key: Any, value: Any) -> Non
     entries = machine.contents(container)
     if container.kind is not list:
         raise TypeError(f"{describe(container)} has no items to assign to")
-    if not entries.are_certain:
+    if not (entries.are_certain or (_is_certain(entries, key) and key >= 0)):
         raise Refusal("the length of this list varies, so it can only be added to or read.")
     changed = list(entries)
     if value is UNBOUND and ordinary.is_ordinary(machine, key):

@@ -107,7 +107,10 @@ class Run(Symbolic):
 
 
 class Earlier(Symbolic):
-    """Within such a loop, all that the list held when the turn began."""
+    """Within such a loop, all that the list held when the turn began.
+
+    The list's last item is then a variable of its own, under (the list, LAST).
+    """
 
     __slots__ = ()
 
@@ -119,10 +122,11 @@ class Range(Symbolic):
     step: Any
 
 
+@dataclass(eq=False, slots=True)
 class Cell(Symbolic):
     """A variable that a closure shares."""
 
-    __slots__ = ()
+    level: int  # of the compiled loop in which it was made
 
 
 @dataclass(eq=False, slots=True)
@@ -166,7 +170,14 @@ class Unbound(Symbolic):
     __slots__ = ()
 
 
-UNBOUND = Unbound()
+UNBOUND, LAST = Unbound(), "last"
+
+
+def without_unbound(value: Any) -> Any:
+    if type(value) is not Either or all(each is not UNBOUND for _, each in value.alternatives):
+        return value
+    rest = tuple(pair for pair in value.alternatives if pair[1] is not UNBOUND)
+    return Either(rest) if len(rest) > 1 else rest[0][1]
 
 
 def is_number(value: Any) -> bool:

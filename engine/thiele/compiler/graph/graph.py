@@ -251,8 +251,9 @@ class Graph:
         if node.op == "select" and depth < 20:
             yes, no = (self._is_null(arg, depth + 1) for arg in node.args[1:])
             return self.choose(node.args[0], yes, no) if yes and no else None
-        is_number = node.op in IN_NUMPY or node.op in _LITERALS or node.op == "column"
-        return self.after(self.false, node) if is_number and node.op != "select" else None
+        # Once errors are NaNs, the arithmetic that carries them can carry a None as well.
+        is_result = node.op in IN_NUMPY and node.op != "select" and not self.errors_are_nans
+        return self.after(self.false, node) if is_result or node.op in _LITERALS else None
 
 
 def _are_opposite(a: Node, b: Node) -> bool:
