@@ -122,6 +122,6 @@ def test_no_text_of_the_inputs_is_in_a_kernel(tmp_path):
     basis = BASIS | {"experience": {"mortality": table, "expense": 500}}
     result = thiele.run(pl.DataFrame([point]), basis)
     assert result.summary["npv"] == pytest.approx(simple_npv(5, 300, 9000))
-    sources = [file.read_text() for file in cache.cache_folder().glob("*.py")]
+    sources = [file.read_text() for file in cache.cache_folder().glob("*.ll")]
     assert sources
     assert not any("zq" in source for source in sources)
