@@ -102,6 +102,7 @@ class Evaluator(Scope):
         scope, times = self.enter(quantity.view), () if t is None else (t,)
         self.calls.append(cell)
         self.entered.append([])
+        result: Any
         try:
             if quantity.arguments:
                 function = self.formula_of(quantity).function

@@ -127,7 +127,7 @@ def _over_range(machine: Machine, numbers: range | Range, body: Body) -> None:
 
         return CompiledLoop(machine, graph.zero, number_node(graph, count), turn).run()
 
-    if type(numbers) is Range:
+    if isinstance(numbers, Range):
         return as_loop()
     # Written out, a short loop is faster. A long one is written out only if it has to be.
     is_long = len(numbers) > machine.host.longest_unrolled

@@ -19,12 +19,12 @@ from thiele.compiler.front.values import (
     FLOAT,
     INT,
     LAST,
-    Earlier,
     TRUTHS,
     UNBOUND,
     WHOLE,
     Bound,
     Closure,
+    Earlier,
     Either,
     Generator,
     Items,
@@ -154,7 +154,7 @@ def _length(machine: Machine, value: Any) -> Any:
         return machine.call(method, value)
     if type(value) is not Ref and not isinstance(value, Symbolic):
         return machine.world.observe(len, value)
-    if class_of(value) not in (list, tuple, dict, set):
+    if not isinstance(value, Ref) or value.kind not in (list, tuple, dict, set):
         raise TypeError(f"{describe(value)} has no length")
     contents = machine.contents(value)
     if value.kind is not set and type(contents) is Items and contents.are_certain:

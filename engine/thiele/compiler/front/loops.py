@@ -219,7 +219,7 @@ class CompiledLoop:
                 left.variables.pop((self, target[1], position), value)
                 for position, value in enumerate(own[0].stack)
             )
-            machine.exits.append(Exit(*target, left))
+            machine.exits.append(Exit(target[0], target[1], left))
             if rest is None:
                 raise PathEnded
             machine.state = rest

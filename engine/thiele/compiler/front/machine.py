@@ -97,9 +97,9 @@ class Machine(ABC):
             if type(value) in (Number, Text):
                 self.state.unchecked.pop(value.node, None)
         node = self.note(node)
-        if node.op in ("const", "truth") and len(kinds) == 1:
-            if not (node.endless and kinds <= WHOLE):
-                return next(iter(kinds))(node.value)
+        is_constant = node.op in ("const", "truth") and len(kinds) == 1
+        if is_constant and not (node.endless and kinds <= WHOLE):
+            return next(iter(kinds))(node.value)
         return Number(node, kinds)
 
     def apply(self, op: str, kinds: Kinds, *operands: Any) -> Any:

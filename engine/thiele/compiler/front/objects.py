@@ -76,7 +76,7 @@ def get_attribute(machine: Machine, owner: Any, name: str) -> Any:
     if kind is super:
         return _from_parents(machine, owner.__thisclass__, owner.__self__, name)
     if kind is Bound and owner.function is super:
-        return _from_parents(machine, *owner.arguments, name)  # type: ignore[call-arg]
+        return _from_parents(machine, owner.arguments[0], owner.arguments[1], name)
     if kind is Number and name in vars(models.NumberMethods):
         return Bound(getattr(models.NumberMethods, name), (owner,))
     if kind is Range and name in ("start", "stop", "step"):
@@ -247,9 +247,8 @@ def _call_outside(
     keywords: dict[str, Any],
 ) -> Any:
     owner = function.__self__ if isinstance(function, BuiltinMethodType) else None
-    if function.__name__ in _CHANGING if owner is not None else False:
-        if not isinstance(owner, ModuleType):
-            raise Refusal(outside_change(owner))
+    if not isinstance(owner, ModuleType | None) and function.__name__ in _CHANGING:
+        raise Refusal(outside_change(owner))
     is_class = isinstance(function, type)
     if is_class and issubclass(function, BaseException):
         return _exception(machine, function, arguments)
@@ -282,7 +281,11 @@ def _call_outside(
 def _is_plain_class(kind: type) -> bool:
     """One of the author's, whose objects are no more than their attributes."""
     is_own = _package(kind) not in (*_TOO_DEEP_TO_FOLLOW, *sys.stdlib_module_names - {"__main__"})
-    return is_own and kind.__new__ is object.__new__ and type(kind).__call__ is type.__call__
+    return (
+        is_own
+        and _member(kind, "__new__") is object.__new__
+        and type(kind).__call__ is type.__call__
+    )
 
 
 def _instance(machine: Machine, kind: type, arguments: Any, keywords: Any) -> Any:

@@ -271,11 +271,9 @@ def _equal(machine: Machine, a: Any, b: Any) -> Any:
         return machine.number(node, BOOL, a, b)
     if sequence_kind(a) and sequence_kind(a) is sequence_kind(b):
         return machine.call(models.same_items, a, b)
-    if class_of(a) in (dict, set, frozenset, Range) and a is not b and not is_number(b):
-        if b is not None and not is_text(b):
-            raise Refusal(
-                f"{describe(a)} with varying contents cannot be compared. Test its items."
-            )
+    is_scalar = b is None or is_number(b) or is_text(b)
+    if class_of(a) in (dict, set, frozenset, Range) and a is not b and not is_scalar:
+        raise Refusal(f"{describe(a)} with varying contents cannot be compared. Test its items.")
     return a is b
 
 

@@ -1,6 +1,6 @@
 """Tracing a product for the results that are wanted, and knowing when that need not be repeated."""
 
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from types import NoneType
 from typing import Any
@@ -84,9 +84,9 @@ def trace_product(
             roots = _trace_roots(tracer, request)
         except StartAgain:
             continue
-        except FormulaError as error:
-            if not translation.has_learnt:
-                raise (translation.refusals or [error])[0] from error.__cause__
+        except FormulaError:
+            if not (translation.has_learnt or translation.refusals):
+                raise
         if not translation.has_learnt:
             if translation.refusals:
                 raise translation.refusals[0]
@@ -145,7 +145,7 @@ def _trace_roots(tracer: Tracer, request: Request) -> Roots:
     return roots
 
 
-def outline(setup: Setup, present: frozenset[str], request: Request) -> Hashable:
+def outline(setup: Setup, present: frozenset[str], request: Request) -> tuple[Any, ...]:
     """All that a trace depends on, apart from what its World has noted."""
     formulas_of(setup.product)
     members: list[Any] = [

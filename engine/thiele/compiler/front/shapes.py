@@ -181,8 +181,10 @@ def encode(graph: Graph, shape: Shape, value: Any, state: State) -> list[Node]:
             row = [graph.make("select", condition, yes, no) for yes, no in pairs]
         return row
     if type(shape) is Group:
-        pairs = zip(shape.parts, (_parts(value, state) or ())[2], strict=True)  # type: ignore[misc]
-        return [node for part, each in pairs for node in encode(graph, part, each, state)]
+        found = _parts(value, state)
+        assert found
+        members = zip(shape.parts, found[2], strict=True)
+        return [node for part, each in members for node in encode(graph, part, each, state)]
     if type(shape) is Variants:
         own = shape_of(value, state)
         chosen = next(n for n, each in enumerate(shape.shapes) if _holds(each, own))
@@ -205,7 +207,7 @@ def scalar_node(graph: Graph, value: Any) -> Node:
 
 
 def decode(machine: Machine, shape: Shape, row: Iterator[Node], *, frozen: bool = False) -> Any:
-    """Lists, dicts and objects are copies. If the original may have other names, they are frozen."""
+    """Lists, dicts and objects are copies: `frozen` ones, if the original may have other names."""
     graph = machine.graph
     if type(shape) is Constant:
         return shape.value

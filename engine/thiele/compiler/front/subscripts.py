@@ -25,9 +25,9 @@ from thiele.compiler.front.operators import (
 from thiele.compiler.front.state import number_node
 from thiele.compiler.front.values import (
     LAST,
-    Earlier,
     PLAIN,
     UNBOUND,
+    Earlier,
     Either,
     Items,
     Number,
@@ -223,10 +223,7 @@ def bound(machine: Machine, value: Any, mapping: Any = None) -> Any:
 def or_default(machine: Machine, value: Any, default: Any) -> Any:
     if type(value) is not Either:
         return default if value is UNBOUND else value
-    return machine.cases(
-        [(when, lambda each=each: or_default(machine, each, default))  # type: ignore[misc]
-         for when, each in value.alternatives]
-    )  # fmt: skip
+    return machine.for_each(value, lambda each: or_default(machine, each, default))
 
 
 def set_item(machine: Machine, container: Any, key: Any, value: Any) -> None:

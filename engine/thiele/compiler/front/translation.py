@@ -269,10 +269,10 @@ class Translation:
             return NotImplemented
         name = self._name_of(function, product)
         numbers = tuple(v for n, v in given if n != "t" and is_number(v) and type(v) is not Number)
-        if len(seen := self._numbered.setdefault(name, set())) > self.longest_unrolled + 4:
-            if name not in self.lessons.many_valued:
-                self.lessons.many_valued.add(name)
-                self.has_learnt = True
+        seen = self._numbered.setdefault(name, set())
+        if len(seen) > self.longest_unrolled + 4 and name not in self.lessons.many_valued:
+            self.lessons.many_valued.add(name)
+            self.has_learnt = True
         seen.add(numbers)
         is_general = name in self.lessons.many_valued
         arguments = tuple(self._named_argument(n, v, is_general) for n, v in given)

@@ -67,7 +67,7 @@ def are_same(a: Any, b: Any) -> bool | None:
     if isinstance(a, _BY_VALUE):
         return bool(a == b or (a != a and b != b))
     if isinstance(a, np.ndarray) and not a.dtype.hasobject:
-        return a.shape == b.shape and a.dtype == b.dtype and a.tobytes() == b.tobytes()
+        return bool(a.shape == b.shape and a.dtype == b.dtype and a.tobytes() == b.tobytes())
     if isinstance(a, _METHODS):
         return bool(a == b) or None
     if isinstance(a, dict):
