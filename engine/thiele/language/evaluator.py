@@ -8,10 +8,19 @@ from operator import add
 from typing import Any
 
 from thiele.errors import FormulaError, InvalidPolicy, Slip, ThieleError, display
-from thiele.language.calls import SCALARS, name_arguments, recurring_methods
-from thiele.language.formula import Formula, author_line
-from thiele.language.scope import SPAN, Scope, Setup
-from thiele.language.views import Given, Open, Quantity, Rebase
+from thiele.language.calls import (
+    arrange,
+    as_given,
+    can_be_given,
+    name_arguments,
+    recurring_methods,
+    resolve,
+    scope_of,
+)
+from thiele.language.formula import Formula, author_line, calling_line
+from thiele.language.inputs import as_declared
+from thiele.language.scope import SPAN, Scope, Setup, check_kind
+from thiele.language.views import Open, Quantity, Rebase
 from thiele.limits import MAX_RECURSION_DEPTH
 from thiele.tables.table import Key
 
@@ -48,7 +57,7 @@ class Evaluator(Scope):
         cell = (quantity, t)
         if cell in self.known:
             return _fresh(self.known[cell])
-        if len(self.calls) >= _DEEPEST_CALL:
+        if len(self.calls) >= _DEEPEST_CALL and cell not in self.calls:
             raise _TooDeep([*self.calls[1:], cell])
         if self.calls:
             return _fresh(self._work_out(cell))
@@ -61,7 +70,9 @@ class Evaluator(Scope):
             except _TooDeep as deep:
                 for needed in deep.unfinished:
                     if needed in waiting:
-                        raise self._circular([*waiting], needed) from None
+                        raise self._circular(
+                            [*waiting], needed, author_line(deep.__traceback__)
+                        ) from None
                     waiting[needed] = None
                     depths[needed[0].name] += 1
                     if depths[needed[0].name] > MAX_RECURSION_DEPTH:
@@ -84,12 +95,15 @@ class Evaluator(Scope):
     def cell_of(
         self, formula: Formula, arguments: Sequence[Any], keywords: Mapping[str, Any]
     ) -> Cell | None:
-        """None unless each argument is a number, a text or None."""
+        """None unless each argument can be part of a name."""
         named = name_arguments(formula.function, [self.product, *arguments], keywords)
-        if named is None or not all(isinstance(value, SCALARS) for _, value in named[1:]):
+        if named is None or not all(can_be_given(value) for _, value in named[1:]):
+            return None
+        scopes = [scope_of(value) for _, value in named[1:]]
+        if any(each and each._readings is not self._readings for each in scopes):
             return None
         t = dict(named).get("t")
-        given = (Open(n) if n == "t" and t is not None else Given(v, type(v)) for n, v in named[1:])
+        given = (Open(n) if n == "t" and t is not None else as_given(v) for n, v in named[1:])
         return Quantity(self.view, formula.name, tuple(given)), t
 
     def formula_of(self, quantity: Quantity) -> Formula:
@@ -98,7 +112,7 @@ class Evaluator(Scope):
     def _work_out(self, cell: Cell) -> Any:
         quantity, t = cell
         if cell in self.calls:
-            raise self._circular(self.calls, cell)
+            raise self._circular(self.calls, cell, calling_line())
         scope, times = self.enter(quantity.view), () if t is None else (t,)
         self.calls.append(cell)
         self.entered.append([])
@@ -106,7 +120,9 @@ class Evaluator(Scope):
         try:
             if quantity.arguments:
                 function = self.formula_of(quantity).function
-                result = function(scope.product, *quantity.filled(*times))
+                values = [resolve(each, scope) for each in quantity.filled(*times)]
+                positional, named = arrange(function, [scope.product, *values])
+                result = function(*positional, **named)
             else:
                 result = scope.definition(quantity.name)(*times)
             result = _Items(result) if isinstance(result, Iterator) else result
@@ -134,12 +150,12 @@ class Evaluator(Scope):
         self.known[cell] = result
         return result
 
-    def _circular(self, calls: list[Cell], cell: Cell) -> FormulaError:
+    def _circular(self, calls: list[Cell], cell: Cell, place: str | None) -> FormulaError:
         route = [describe(each) for each in (*calls[calls.index(cell) :], cell)]
         route[4:-3] = ["..."] if len(route) > 8 else route[4:-3]
         return FormulaError(
-            f"{self.formula_of(cell[0]).place}: {' -> '.join(route)} is a circle. Solve it by "
-            "algebra, or read one of these formulas at t - 1."
+            f"{place or self.formula_of(cell[0]).place}: {' -> '.join(route)} is a circle. "
+            "Solve it by algebra, or read one of these formulas at t - 1."
         )
 
     def _endless(self, quantity: Quantity) -> FormulaError:
@@ -168,13 +184,14 @@ class Evaluator(Scope):
         value = self.point.get(name, column.default)
         if value is None:
             raise InvalidPolicy(f"the model point has no {name}. Add that column.")
-        whole = column.whole and isinstance(value, float) and math.isfinite(value)
-        return int(value) if whole else value
+        return as_declared(column, value)
 
     def constant(self, value: float) -> float:
         return float(value)
 
     def look_up(self, table: str, keys: Mapping[str, Key]) -> float:
+        for name, key in keys.items():
+            check_kind(table, self.setup.tables[table], name, is_text=isinstance(key, str))
         try:
             return self.setup.tables[table].look_up(keys)
         except InvalidPolicy as error:

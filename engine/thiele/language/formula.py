@@ -3,6 +3,8 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cache, cached_property, partial, update_wrapper
+from inspect import unwrap
+from traceback import walk_stack
 from types import FunctionType, TracebackType
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -19,13 +21,13 @@ class Formula:
     """A method of a product. With no argument but `t`, it is named and can be an output."""
 
     def __init__(self, name: str, member: Any) -> None:
-        self.name = name
+        self.name, self.member = name, member
+        self.is_borrowed = False  # from a parent that is not a product
         self.is_property = isinstance(member, property | cached_property)
         self.is_static = isinstance(member, staticmethod)
         self.function: FunctionType = _function_of(member)
-        update_wrapper(self, self.function)
-        original = getattr(self.function, "__wrapped__", self.function)
-        self.code = code = original.__code__
+        update_wrapper(self, self.function, updated=())
+        self.code = code = getattr(unwrap(self.function), "__code__", self.function.__code__)
         parameters = code.co_varnames[1 : code.co_argcount + code.co_kwonlyargcount]
         takes_any_number = bool(code.co_flags & 0x0C)
         self.timed = parameters == ("t",)
@@ -134,3 +136,11 @@ def author_line(trace: TracebackType | None) -> str | None:
             place = f"{frame.f_code.co_filename}, line {trace.tb_lineno}"
         trace = trace.tb_next
     return place
+
+
+def calling_line() -> str | None:
+    """The innermost line now running that a product's author wrote."""
+    for frame, line in walk_stack(None):
+        if not is_engine_frame(frame.f_globals.get("__name__", "")):
+            return f"{frame.f_code.co_filename}, line {line}"
+    return None

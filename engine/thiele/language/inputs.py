@@ -47,6 +47,12 @@ class Column(Declaration):
         return self if product is None else product._scope.column(self.name)
 
 
+def as_declared(column: Column, value: Any) -> Any:
+    """A whole column gives an int."""
+    is_whole = column.whole and isinstance(value, float) and math.isfinite(value)
+    return int(value) if is_whole else value
+
+
 def blank_is_a_code(column: Column) -> bool:
     """Whether a blank cell stands for something that nobody could type there, such as age -1."""
     blank = column.blank

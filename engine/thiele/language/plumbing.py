@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 from thiele.errors import FormulaError, Slip, suggest
 from thiele.language.formula import Formula
+from thiele.language.inputs import Declaration
 from thiele.language.outputs import Output
 from thiele.language.views import Valuation
 from thiele.native.statuses import YIELD_STATUSES
@@ -88,7 +89,31 @@ def members(product: type) -> dict[str, Any]:
 
 
 def wrap_methods(product: type) -> None:
-    # Plain mixins have no hook of their own, so inherited methods are looked at too.
-    for name, member in members(product).items():
-        if Formula.can_wrap(member) and not name.startswith("__"):
-            setattr(product, name, Formula(name, member))
+    """Make each method a Formula. This is repeated before a run, as a notebook may assign more."""
+    found: dict[str, tuple[type, Any]] = {}
+    for parent in reversed(product.__mro__):
+        for name, member in vars(parent).items() if parent not in (object, Plumbing) else ():
+            if type(member) is not Formula or not member.is_borrowed:
+                found[name] = parent, member
+    for name, (parent, member) in found.items():
+        if isinstance(member, Declaration) and not member.name:
+            member.name = name
+        current = getattr(product, name, None) if type(member) is Formula else None
+        if current is member or name.startswith("__"):
+            continue
+        if issubclass(parent, Plumbing) and Formula.can_wrap(member):
+            setattr(parent, name, member := Formula(name, member))
+        _borrow(product, name, member)
+
+
+def _borrow(product: type, name: str, member: Any) -> None:
+    """A plain mixin is left as it is, so the product holds a Formula for each of its methods."""
+    held = next(vars(parent)[name] for parent in product.__mro__ if name in vars(parent))
+    if type(held) is Formula and held.is_borrowed and held.member is not member:
+        owner = next(parent for parent in product.__mro__ if name in vars(parent))
+        delattr(owner, name)
+        _borrow(product, name, member)
+    elif held is member and Formula.can_wrap(member):
+        formula = Formula(name, member)
+        formula.is_borrowed = True
+        setattr(product, name, formula)

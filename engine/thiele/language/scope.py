@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from thiele.errors import FormulaError, ThieleError, listing, suggest
+from thiele.errors import FormulaError, Slip, ThieleError, listing, suggest
 from thiele.language.formula import Formula
 from thiele.language.inputs import Assumption, BasisKey, Choice, Column
 from thiele.language.product import Product, declared, formulas_of
@@ -48,6 +48,17 @@ class TextKey(Column):
 
 def is_text(column: Column) -> bool:
     return column.text or bool(column.choices) or isinstance(column, TextKey)
+
+
+def check_kind(key: str, table: Table, name: str, *, is_text: bool) -> None:
+    """A key of the wrong kind is never listed, so it would always get the table's `otherwise`."""
+    axis = table.axis(name)
+    if table.otherwise is not None and axis and is_text != (axis.kind == "text"):
+        given, held = ("text", "numbers") if is_text else ("a number", "text")
+        raise Slip(
+            f"{key} is given {given} for {name}, and its table has {held} there: "
+            f"{axis.describe()}. Give one of those."
+        )
 
 
 class Scope(ABC):

@@ -3,6 +3,7 @@
 import math
 import operator
 from collections.abc import Callable
+from fractions import Fraction
 from functools import cache
 from itertools import product
 from typing import Any
@@ -10,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from thiele.compiler.front.machine import Machine
+from thiele.compiler.front.models import maths
 from thiele.compiler.front.state import Choice, condition_node, number_node
 from thiele.compiler.front.values import (
     BOOL,
@@ -18,11 +20,14 @@ from thiele.compiler.front.values import (
     TRUTHS,
     WHOLE,
     Kinds,
+    Mismatch,
     Number,
     Refusal,
+    is_nan,
     kinds_of,
 )
 from thiele.compiler.graph.nodes import Node
+from thiele.compiler.graph.operations import LARGEST_WHOLE
 
 BINARY: dict[str, Callable[[Any, Any], Any]] = {
     "+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv,
@@ -47,8 +52,8 @@ CARET = "^ is not a power in Python. Write ** instead."
 
 @cache
 def result_kinds(function: Callable[..., Any], *operands: Kinds) -> Kinds:
-    """Found by trying it. Raises Python's own error if none of the types will do."""
-    kinds, problem = set[type](), TypeError()
+    """Found by trying it. Raises a Mismatch if none of the types will do."""
+    kinds, problem = set[type](), ""
     for types in product(*operands):
         try:
             samples = (
@@ -57,16 +62,16 @@ def result_kinds(function: Callable[..., Any], *operands: Kinds) -> Kinds:
             result = function(*samples)
             kinds |= INT if types == (bool,) and function is operator.invert else kinds_of(result)
         except TypeError as error:
-            problem = error
+            problem = str(error)
     if not kinds:
-        raise problem
+        raise Mismatch(problem)
     return frozenset(kinds)
 
 
 def whole(machine: Machine, value: Any) -> Node:
     """A count or a position. Python will not take a float for one, even 2.0."""
     if not kinds_of(value) & WHOLE:
-        raise TypeError(
+        raise Mismatch(
             "a whole number is needed here, and this is a float. Use int(...) or //, or declare "
             "the column with whole=True"
         )
@@ -86,8 +91,13 @@ def binary(machine: Machine, sign: str, a: Any, b: Any) -> Any:
     if sign == "^" and not (kinds_of(a) & WHOLE and kinds_of(b) & WHOLE):
         raise Refusal(CARET)
     kinds = result_kinds(BINARY[sign], kinds_of(a), kinds_of(b))
+    if sign in ("<", "<=", "==", "//", "%"):
+        refuse_inexact(machine, a, b, is_remainder=sign == "%")
     if sign in ("<", "<=", "=="):
-        return machine.apply(_OPS[sign], kinds, a, b)
+        is_unordered = is_nan(a) or is_nan(b)
+        return False if is_unordered else machine.apply(_OPS[sign], kinds, a, b)
+    if sign == "/" and kinds == NUMPY_FLOAT and number_node(graph, b).may_be_zero:
+        return machine.call(maths.numpy_quotient, a, b)
     if kinds <= TRUTHS:  # as in a & b; numpy also takes + for | and * for &
         if sign == "^":
             return binary(machine, "!=", a, b)
@@ -102,10 +112,41 @@ def binary(machine: Machine, sign: str, a: Any, b: Any) -> Any:
         node = graph.make("mul" if sign == "<<" else "floordiv", whole(machine, a), scale)
         return machine.number(node, kinds)
     if sign in "&|^":
+        refuse_inexact(machine, a, b, is_remainder=True)
         return machine.number(graph.make(_OPS[sign], whole(machine, a), whole(machine, b)), kinds)
     if sign == "**" and kinds & WHOLE and number_node(graph, b).low < 0:
         kinds = kinds - WHOLE | FLOAT if type(b) is not Number else kinds | FLOAT
     return machine.apply(_OPS[sign], kinds, a, b)
+
+
+def refuse_inexact(machine: Machine, *values: Any, is_remainder: bool = False) -> None:
+    """Every digit counts here, and Python keeps more of them than a float does."""
+    for value in values:
+        if type(value) is Number and Fraction in value.kinds:
+            raise Refusal(
+                "a kernel cannot keep a Fraction exact, and here that matters. Work in whole "
+                "numbers, or put float(...) around it."
+            )
+        if is_remainder and kinds_of(value) & WHOLE and _is_huge(number_node(machine.graph, value)):
+            raise Refusal(
+                "this whole number can pass 2**53, beyond which a kernel loses its last digits. "
+                "Take the remainder earlier, or use smaller numbers."
+            )
+
+
+def _is_huge(node: Node) -> bool:
+    """Whether a whole number is written so that it soon passes what a float holds."""
+    if node.op == "add":
+        return any(_is_huge(arg) for arg in node.args if arg.op != "add")
+    if node.op == "pow":
+        base, power = node.args
+        return (
+            base.op == "const"
+            and base.value % 2 == 1
+            and not power.high * math.log2(abs(base.value)) < 53
+        )
+    is_large = node.op == "mul" and any(arg.op == "const" and arg.size > 2**30 for arg in node.args)
+    return (is_large or node.op == "const") and node.size > LARGEST_WHOLE and not node.endless
 
 
 def unary(machine: Machine, sign: str, value: Number) -> Any:
@@ -130,16 +171,22 @@ def negated(machine: Machine, value: Any) -> Any:
 
 def extreme(machine: Machine, op: str, a: Any, b: Any) -> Any:
     """`min` or `max`, which give one of their operands as it is."""
+    if is_nan(a) or is_nan(b):
+        return a
     return machine.apply(op, kinds_of(a) | kinds_of(b), a, b)
 
 
 def truncated(machine: Machine, value: Any, kinds: Kinds = INT) -> Any:
+    refuse_inexact(machine, value)
     graph, node = machine.graph, number_node(machine.graph, value)
     parts = graph.make("lt", node, 0), graph.make("ceil", node), graph.make("floor", node)
     return machine.number(graph.make("select", *parts), kinds, value)
 
 
 def rounded(machine: Machine, value: Any, digits: Any = None) -> Any:
+    refuse_inexact(machine, value)
+    if is_nan(value) and digits is not None:
+        return value
     if digits is None:
         return machine.apply("round", INT, value)
     if type(digits) is Number or abs(digits) > 15:
@@ -175,6 +222,8 @@ def selected(machine: Machine, condition: Node, yes: Any, no: Any) -> Any:
 
 def lost_in_sum(machine: Machine, lost: Any, a: Any, b: Any, total: Any) -> Any:
     """`lost`, with what rounding took from a + b (Knuth's two-sum)."""
+    if is_nan(total):
+        return lost
     graph = machine.graph
     lost, a, b, total = (number_node(graph, each) for each in (lost, a, b, total))
     part = graph.make("sub", total, a)
@@ -185,7 +234,7 @@ def lost_in_sum(machine: Machine, lost: Any, a: Any, b: Any, total: Any) -> Any:
 
 def compensated(machine: Machine, total: Any, lost: Any) -> Any:
     """The sum as Python has given it since 3.12. `lost` is used only where the last bit counts."""
-    if kinds_of(total) <= WHOLE or np.float64 in kinds_of(total):
+    if is_nan(total) or kinds_of(total) <= WHOLE or np.float64 in kinds_of(total):
         return total
     graph = machine.graph
     parts = number_node(graph, total), number_node(graph, lost)

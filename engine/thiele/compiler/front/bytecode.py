@@ -79,7 +79,8 @@ def _decode(code: CodeType, _: int) -> Code:
         if each.opname == "PUSH_EXC_INFO":
             handler = handler or line
         instructions += [(op, argument, line) for op, argument in _translate(each, code)]
-    outside = any(
+    outside = any(decode(c).assigns_outside for c in code.co_consts if type(c) is CodeType)
+    outside |= any(
         op in ("store_global", "delete_global", "store_attr", "delete_attr")
         or (op == "store_deref" and argument in code.co_freevars)
         for op, argument, _ in instructions
@@ -212,7 +213,9 @@ def _find_loops(entry: Block) -> None:
         if ends or block.instructions[0][0] == "for":
             block.body = leading_to(ends, {block})
     gives = [
-        b for b in finished if any(op in ("return", "yield_value") for op, *_ in b.instructions)
+        b
+        for b in finished
+        if any(op in ("return", "yield_value", "yield_from") for op, *_ in b.instructions)
     ]
     for block in leading_to(gives, set()):
         block.doomed = False

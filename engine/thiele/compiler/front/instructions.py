@@ -1,14 +1,15 @@
 """What each instruction of the bytecode does to the stack, apart from those that jump."""
 
 import builtins
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from types import CellType, CodeType
 from typing import Any
 
-from thiele.compiler.front import arithmetic, library, models, objects, operators, subscripts
+from thiele.compiler.front import arithmetic, objects, operators, primitives, subscripts
 from thiele.compiler.front.bytecode import Nothing
 from thiele.compiler.front.machine import Body, Machine
+from thiele.compiler.front.models import basics, containers, supplied
 from thiele.compiler.front.values import (
     UNBOUND,
     Bound,
@@ -17,7 +18,7 @@ from thiele.compiler.front.values import (
     Either,
     Items,
     Refusal,
-    is_text,
+    Text,
 )
 
 Stack = list[Any]
@@ -146,11 +147,17 @@ def _in_cell(machine: Machine, cell: Any) -> Any:
 def _store_deref(machine: Machine, frame: Frame, stack: Stack, name: str) -> None:
     cell = machine.state.variables[frame, name]
     if type(cell) is not Cell:
+        machine.host.ask_to_change(cell)
         raise Refusal(
             f"{name} outlives the formula, so one policy would affect the next. "
             "Use a recursion on t."
         )
     machine.state.variables[cell,] = stack.pop()
+
+
+@_handles
+def _delete_deref(machine: Machine, frame: Frame, stack: Stack, name: str) -> None:
+    _store_deref(machine, frame, [UNBOUND], name)
 
 
 @_handles
@@ -174,7 +181,7 @@ def _store_global(machine: Machine, frame: Frame, stack: Stack, name: str) -> No
 @_handles
 def _store_attr(machine: Machine, frame: Frame, stack: Stack, name: str) -> None:
     value, owner = _take(stack, 2)
-    objects.set_attribute(machine, owner, name, value)
+    objects.assign_attribute(machine, owner, name, value)
 
 
 @_handles
@@ -218,7 +225,7 @@ def _call_unpacking(machine: Machine, frame: Frame, stack: Stack, _: Any) -> Non
     function = next(each for each in callee if each is not Nothing)
     named = {} if keywords is Nothing else subscripts.pairs_of(machine, keywords)
     named = {name: subscripts.bound(machine, value) for name, value in named.items()}
-    stack.append(machine.call(function, *machine.call(models.fixed_items, arguments), **named))
+    stack.append(machine.call(function, *machine.call(supplied.fixed_items, arguments), **named))
 
 
 @_handles
@@ -245,15 +252,15 @@ def _unpack_ex(machine: Machine, frame: Frame, stack: Stack, counts: int) -> Non
     stack += reversed(_unpacked(machine, stack.pop(), counts & 0xFF, counts >> 8))
 
 
-def _unpacked(machine: Machine, value: Any, before: int, after: int | None) -> tuple[Any, ...]:
+def _unpacked(machine: Machine, value: Any, before: int, after: int | None) -> Any:
     """`after` counts the names that follow a starred one."""
     if type(value) is Either:
-        return machine.for_each(value, lambda each: _unpacked(machine, each, before, after))  # type: ignore[no-any-return]
-    entries = library.listed(machine, value)
+        return machine.for_each(value, lambda each: _unpacked(machine, each, before, after))
+    entries = primitives.listed(machine, value)
     if not entries.are_certain:
-        return machine.call(models.unpacked, machine.new_list(entries), before, after)  # type: ignore[no-any-return]
+        return machine.call(containers.unpacked, machine.new_list(entries), before, after)
     if len(entries) < before + (after or 0) or (after is None and len(entries) > before):
-        raise ValueError("the number of values does not match the names")
+        machine.fail()
     if after is None:
         return tuple(entries)
     end = len(entries) - after
@@ -285,7 +292,7 @@ def _about_subject(name: str, work: Callable[[Machine, Any], Any]) -> None:
 
 @_handles
 def _match_keys(machine: Machine, frame: Frame, stack: Stack, _: Any) -> None:
-    stack.append(machine.call(models.matched_keys, stack[-2], stack[-1]))
+    stack.append(machine.call(basics.matched_keys, stack[-2], stack[-1]))
 
 
 def _binary(machine: Machine, sign: str, a: Any, b: Any) -> Any:
@@ -300,7 +307,7 @@ def _negated_if(machine: Machine, wanted: int, value: Any) -> Any:
 
 def _format(machine: Machine, conversion: Any, value: Any, specification: Any) -> Any:
     value = operators.with_texts(machine, conversion, value) if conversion else value
-    if is_text(value) and specification == "":
+    if type(value) in (str, Text) and specification == "":
         return value
     return operators.with_texts(machine, format, value, specification)
 
@@ -319,7 +326,7 @@ def _build_const_key_map(machine: Machine, frame: Frame, stack: Stack, count: in
 
 
 def _extend(machine: Machine, items: Any, more: Any) -> None:
-    added = machine.contents(machine.call(library.NEW_LIST, more))
+    added = primitives.listed(machine, more)
     machine.change(items, Items((*machine.contents(items), *added)))
 
 
@@ -336,21 +343,19 @@ _on_operands("load_super", 3, lambda m, name, _, *pair: m.attribute(Bound(super,
 _on_operands("get_iter", 1, lambda m, _, iterable: iterable)
 _on_operands("list_to_tuple", 1, lambda m, _, items: m.call(tuple, items))
 _on_operands("format", 2, _format)
-_on_operands("match_class", 3, lambda m, count, *given: m.call(models.matched_class, count, *given))
+_on_operands("match_class", 3, lambda m, count, *given: m.call(basics.matched_class, count, *given))
 _builder("build_tuple", lambda m, parts: tuple(parts))
 _builder("build_list", lambda m, parts: m.new_list(parts))
 _builder("build_set", lambda m, parts: m.new(set, Items(parts)))
 _builder("build_slice", lambda m, parts: slice(*parts))
 _builder("build_string", lambda m, parts: operators.with_texts(m, "".join, tuple(parts)))
 _builder("build_map", lambda m, parts: _dict(m, parts[::2], parts[1::2]), each=2)
-_adder("list_append", 1, library.append)
-_adder("set_add", 1, library.append)
+_adder("list_append", 1, primitives.append)
+_adder("set_add", 1, primitives.append)
 _adder("map_add", 2, subscripts.set_item)
 _adder("list_extend", 1, _extend)
 _adder("set_update", 1, _extend)
-_adder("dict_update", 1, lambda m, pairs, more: m.call(models.DictMethods.update, pairs, more))
+_adder("dict_update", 1, lambda m, pairs, more: m.call(containers.DictMethods.update, pairs, more))
 _about_subject("get_len", lambda m, subject: m.call(len, subject))
-_about_subject(
-    "match_sequence", lambda m, subject: m.call(isinstance, subject, (list, tuple, range))
-)
-_about_subject("match_mapping", lambda m, subject: m.call(isinstance, subject, dict))
+_about_subject("match_sequence", lambda m, subject: m.call(basics.is_sequence, subject))
+_about_subject("match_mapping", lambda m, subject: m.call(isinstance, subject, Mapping))

@@ -7,17 +7,18 @@ reach one are joined before it runs, and the cost of `if`s adds up and never mul
 import heapq
 import inspect
 import math
+from dataclasses import replace
 from functools import partial
 from types import FunctionType
 from typing import Any, Protocol
 
-from thiele.compiler.front import iteration, objects, operators
+from thiele.compiler.front import calls, iteration, objects, operators, ordinary
 from thiele.compiler.front.bytecode import ENDS_WITH_ITERATOR, Block, decode
 from thiele.compiler.front.instructions import HANDLERS, Frame
 from thiele.compiler.front.loops import CompiledLoop
 from thiele.compiler.front.machine import RESULT, Body, Exit, Host, Machine, PathEnded
 from thiele.compiler.front.state import State, join
-from thiele.compiler.front.values import Closure, Generator, PlacedError, Refusal
+from thiele.compiler.front.values import Closure, Fault, Generator, PlacedError, Refusal
 from thiele.compiler.graph.depth import Depth
 from thiele.errors import FormulaError, InvalidPolicy, ThieleError
 from thiele.language.evaluator import POLICY_FAULTS
@@ -33,6 +34,7 @@ _TRY = (
 
 class Translation(Host, Protocol):
     depth: Depth
+    blocks_run: int
 
     def as_formula(self, machine: "Interpreter", function: FunctionType, *call: Any) -> Any:
         """The value of a call that is not to be written out in place; else NotImplemented."""
@@ -61,7 +63,7 @@ class Interpreter(Machine):
         iteration.iterate(self, iterable, body)
 
     def call(self, function: Any, /, *arguments: Any, **keywords: Any) -> Any:
-        return objects.call(self, self.follow, function, arguments, keywords)
+        return calls.call(self, self.follow, function, arguments, keywords)
 
     def follow(self, function: Any, arguments: tuple[Any, ...], keywords: dict[str, Any]) -> Any:
         if type(function) is FunctionType:
@@ -76,11 +78,13 @@ class Interpreter(Machine):
         if type(function) is FunctionType:
             function = Closure(*self.world.observe(_parts_of, function))
         code = function.code
-        is_authors = objects.is_authors(function.names)
+        is_authors = calls.is_authors(function.names)
+        is_authors &= not code.co_qualname.startswith("__create_fn__")  # a dataclass's own methods
         frame = Frame(original, code, function.names, is_authors, code.co_firstlineno)
         if line := decode(code).handler_line:
-            place = f"{code.co_filename}, line {line}" if frame.is_authors else self.place
-            raise PlacedError(f"{place}: {_TRY}")
+            if not is_authors:
+                raise Refusal(ordinary.cannot_vary(original))
+            raise PlacedError(f"{code.co_filename}, line {line}: {_TRY}")
         if code.co_flags & (inspect.CO_COROUTINE | inspect.CO_ASYNC_GENERATOR):
             raise Refusal("an `async` function cannot be compiled. Make it an ordinary one.")
         if len(self.frames) > _DEEPEST_CALL:
@@ -94,10 +98,11 @@ class Interpreter(Machine):
             return self.translation.depth.call(self._run, frame, values)
 
         def run(body: Body) -> None:
-            frame.on_yield = partial(self._hand_on, frame, body)
-            self.translation.depth.call(self._run, frame, values)
+            own = replace(frame)
+            own.on_yield = partial(self._hand_on, own, body)
+            self.translation.depth.call(self._run, own, values)
 
-        return Generator(run, self.level)
+        return Generator(run, self.level, tuple(values.values()))
 
     def _hand_on(self, frame: Frame, body: Body, item: Any) -> None:
         """The body belongs to whoever takes the generator's items, so errors are at its lines."""
@@ -109,7 +114,7 @@ class Interpreter(Machine):
             self.frames[position:] = waiting
 
     def _run(self, frame: Frame, values: dict[str, Any]) -> Any:
-        self.state.variables.update({(frame, name): value for name, value in values.items()})
+        self.state.variables.assign({(frame, name): value for name, value in values.items()})
         self.state.stack, frame.level = (), self.level
         mark, was_doomed = len(self.exits), self.is_doomed
         self.frames.append(frame)
@@ -122,9 +127,9 @@ class Interpreter(Machine):
         code = frame.code
         for state in states:
             for name in (*code.co_varnames, *code.co_cellvars, *code.co_freevars):
-                state.variables.pop((frame, name), None)
+                state.variables.remove((frame, name), None)
         self.resume(states)
-        return self.state.variables.pop(RESULT)
+        return self.state.variables.remove(RESULT)
 
     def _run_blocks(self, frame: Frame, first: Block, header: Block | None) -> list[State]:
         """Run a function, or a turn of the loop at `header`. Gives the states that go round."""
@@ -152,7 +157,8 @@ class Interpreter(Machine):
         stack, was_doomed = list(self.state.stack), self.is_doomed
         self.is_doomed |= block.doomed and self.state.path.depth > 0
         try:
-            if len(self.graph.nodes) > MAX_GRAPH_NODES:
+            self.translation.blocks_run += 1
+            if max(len(self.graph.nodes), self.translation.blocks_run) > MAX_GRAPH_NODES:
                 raise ThieleError(self._too_large())
             if is_loop:
                 return self._loop(frame, block, stack)
@@ -173,7 +179,7 @@ class Interpreter(Machine):
     def _handle(self, error: Exception) -> None:
         """An error that a policy can cause counts only if one gets here. Others are refusals."""
         is_refusal = isinstance(error, FormulaError) or not isinstance(error, ThieleError)
-        if isinstance(error, (InvalidPolicy, *POLICY_FAULTS)) or (is_refusal and self.is_doomed):
+        if isinstance(error, InvalidPolicy | Fault) or (is_refusal and self.is_doomed):
             self.exits.append(Exit(None, self.place, self.state))
         elif not is_refusal:
             raise error
@@ -225,7 +231,8 @@ class Interpreter(Machine):
     def _raise(self, error: Any) -> None:
         """Under no condition, an error that is not a policy's own is raised at once."""
         error = error() if isinstance(error, type) else error
-        if self.state.path.depth or self.level or not isinstance(error, Exception):
+        is_fault = isinstance(error, POLICY_FAULTS) or not isinstance(error, Exception)
+        if self.state.path.depth or self.level or is_fault:
             self.fail()
         self.is_doomed = False
         raise error
@@ -293,7 +300,7 @@ class Interpreter(Machine):
 
 
 def _parts_of(function: FunctionType) -> tuple[Any, ...]:
-    defaults = function.__defaults__ or (), function.__kwdefaults__ or {}
+    defaults = function.__defaults__ or (), dict(function.__kwdefaults__ or {})
     return function.__code__, function.__globals__, *defaults, function.__closure__ or ()
 
 
@@ -307,7 +314,7 @@ def _bind(
     if code.co_flags & inspect.CO_VARARGS:
         values[rest.pop(0)] = arguments[count:]
     elif len(arguments) > count:
-        raise TypeError(f"{code.co_name}() takes {count} arguments, and is given {len(arguments)}")
+        raise Refusal(f"{code.co_name}() takes {count} arguments, and is given {len(arguments)}")
     others = {}
     for name, value in keywords.items():
         if name in names[code.co_posonlyargcount :] and name not in values:
@@ -315,7 +322,7 @@ def _bind(
         elif code.co_flags & inspect.CO_VARKEYWORDS:
             others[name] = value
         else:
-            raise TypeError(f"{code.co_name}() cannot be given '{name}' here")
+            raise Refusal(f"{code.co_name}() cannot be given '{name}' here")
     if code.co_flags & inspect.CO_VARKEYWORDS:
         values[rest[0]] = machine.new(dict, others)
     if len(values) - len(values.keys() - names) < named:
@@ -323,5 +330,5 @@ def _bind(
         values = defaults | function.keyword_defaults | values
         for name in names:
             if name not in values:
-                raise TypeError(f"{code.co_name}() is not given '{name}'")
+                raise Refusal(f"{code.co_name}() is not given '{name}'")
     return values

@@ -4,18 +4,22 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
-from thiele.compiler.front import models, operators, ordinary
+from thiele.compiler.front import operators, ordinary
 from thiele.compiler.front.loops import CompiledLoop
 from thiele.compiler.front.machine import Body, Exit, Machine, PathEnded, usable
-from thiele.compiler.front.state import State, number_node, rebuilt
+from thiele.compiler.front.models import containers, iterators
+from thiele.compiler.front.state import number_node, rebuilt
+from thiele.compiler.front.subscripts import or_default
 from thiele.compiler.front.values import (
     FLOAT,
+    TAKEN,
     UNBOUND,
     Cell,
     Earlier,
     Either,
     Generator,
     Items,
+    Mismatch,
     Number,
     PlacedError,
     Range,
@@ -26,10 +30,14 @@ from thiele.compiler.front.values import (
     Symbolic,
     Text,
     Unusable,
+    held_by,
 )
 from thiele.compiler.graph.nodes import LoopParts, Node, reachable
+from thiele.errors import FormulaError
 from thiele.language.formula import Uncalled
 from thiele.limits import MAX_LOOP_TURNS
+
+_ONLY_ONCE = "an iterator can be gone through only once. Make it a list."
 
 
 def iterate(machine: Machine, iterable: Any, body: Body) -> None:
@@ -37,10 +45,11 @@ def iterate(machine: Machine, iterable: Any, body: Body) -> None:
     if kind in (range, Range):
         _over_range(machine, iterable, body)
     elif kind is Generator:
-        if iterable in machine.state.variables or iterable.level != machine.level:
-            raise Refusal("an iterator can be gone through only once. Make it a list.")
+        if iterable.level != machine.level:
+            raise Refusal(_ONLY_ONCE)
+        rest = _rest_of(machine, iterable)
         machine.state.variables[iterable] = None
-        iterable.run(body)
+        rest.run(body)
     elif kind in (Either, Text):
         machine.for_each(iterable, lambda each: iterate(machine, each, body))
     elif kind is Ref:
@@ -48,12 +57,60 @@ def iterate(machine: Machine, iterable: Any, body: Body) -> None:
     elif isinstance(iterable, Uncalled):
         raise Refusal(iterable.remedy())
     elif isinstance(iterable, Symbolic):
-        raise TypeError(f"{operators.describe(iterable)} has no items to go through")
+        raise Mismatch(f"{operators.describe(iterable)} has no items to go through")
     elif isinstance(iterable, Iterator):
         raise Refusal("an iterator that outlives the formula would run out. Make it a list.")
     else:
         for item in operators.entries_of(machine, iterable):
             body(item)
+
+
+def _rest_of(machine: Machine, generator: Generator) -> Generator:
+    """The items that `next` has not taken."""
+    variables = machine.state.variables
+    if generator in variables:
+        raise Refusal(_ONLY_ONCE)
+    if (generator, TAKEN) not in variables:
+        return generator
+    held, first = _all_held(machine, generator), generator.first_held or []
+    if len(held) != len(first) or any(a is not b for a, b in zip(held, first, strict=True)):
+        raise Refusal("what this iterator reads is changed between its items. Make it a list.")
+    taken = or_default(machine, variables[generator, TAKEN], 0)
+    again = Generator(generator.run, machine.level)
+    rest: Generator = machine.call(iterators.after, again, taken)
+    return rest
+
+
+def _all_held(machine: Machine, generator: Generator) -> list[Any]:
+    """The contents of each variable and object that it can reach."""
+    variables, held, seen = machine.state.variables, [], set()
+    waiting = list(generator.inputs)
+    while waiting:
+        value = waiting.pop()
+        if type(value) in (Ref, Cell, Generator) and value not in seen:
+            seen.add(value)
+            key = (
+                value if type(value) is Ref else (value,) if type(value) is Cell else (value, TAKEN)
+            )
+            held.append(variables.get(key))
+            waiting.append(held[-1])
+        waiting += held_by(value)
+    return held
+
+
+def take_next(machine: Machine, source: Any, *default: Any) -> Any:
+    """`next`."""
+    if type(source) is Ref and source.kind is iterators.Cursor:
+        return machine.call(iterators.Cursor.__next__, source, *default)
+    if type(source) is not Generator:
+        raise Refusal("`next` needs a generator or an `iter(...)` that the formula has made.")
+    rest = _rest_of(machine, source)
+    if source.first_held is None:
+        source.first_held = _all_held(machine, source)
+    taken = or_default(machine, machine.state.variables.get((source, TAKEN), UNBOUND), 0)
+    item = machine.call(iterators.first, Generator(rest.run, machine.level), *default)
+    machine.state.variables[source, TAKEN] = operators.binary(machine, "+", taken, 1)
+    return item
 
 
 def _over_ref(machine: Machine, ref: Ref, body: Body) -> None:
@@ -74,10 +131,12 @@ def _over_ref(machine: Machine, ref: Ref, body: Body) -> None:
         while position < len(contents := machine.contents(ref)):
             _over_entry(machine, contents[position], body)
             position += 1
-    elif method := operators.own_method(ref, "__iter__"):
-        iterate(machine, machine.call(method, ref), body)
+    elif method := operators.own_method(machine, ref, "__iter__"):
+        if (items := machine.call(method, ref)) is ref:
+            raise Refusal("a class with __next__ cannot be compiled. Make __iter__ a generator.")
+        iterate(machine, items, body)
     else:
-        raise TypeError(f"{operators.describe(ref)} has no items to go through")
+        raise Mismatch(f"{operators.describe(ref)} has no items to go through")
 
 
 def _over_entry(machine: Machine, entry: Any, body: Body) -> None:
@@ -95,21 +154,21 @@ def _over_entry(machine: Machine, entry: Any, body: Body) -> None:
         body(entry)
 
 
-def attempt(machine: Machine, work: Callable[[], None]) -> bool:
-    """Whether it could be compiled. If not, all is as it was."""
+def attempt(machine: Machine, work: Callable[[], None]) -> FormulaError | None:
+    """Gives the refusal, if it cannot be compiled. All is then as it was."""
     state, exits = machine.state, len(machine.exits)
-    machine.state = State(state.path, dict(state.variables), dict(state.unchecked))
+    machine.state = state.on(state.path)
     machine.state.stack = state.stack
     machine.attempts += 1
     try:
         work()
-    except (Refusal, PlacedError, TypeError):
+    except (Refusal, PlacedError) as refusal:
         machine.state = state
         del machine.exits[exits:]
-        return False
+        return refusal
     finally:
         machine.attempts -= 1
-    return True
+    return None
 
 
 def _over_range(machine: Machine, numbers: range | Range, body: Body) -> None:
@@ -119,7 +178,7 @@ def _over_range(machine: Machine, numbers: range | Range, body: Body) -> None:
         if numbers.step == 1:
             start, stop = (number_node(graph, end) for end in (numbers.start, numbers.stop))
             return CompiledLoop(machine, start, stop, body).run()
-        count = machine.call(models.range_length, numbers.start, numbers.stop, numbers.step)
+        count = machine.call(containers.range_length, numbers.start, numbers.stop, numbers.step)
 
         def turn(index: Number) -> None:
             distance = operators.binary(machine, "*", index, numbers.step)
@@ -131,7 +190,8 @@ def _over_range(machine: Machine, numbers: range | Range, body: Body) -> None:
         return as_loop()
     # Written out, a short loop is faster. A long one is written out only if it has to be.
     is_long = len(numbers) > machine.host.longest_unrolled
-    if is_long and attempt(machine, partial(_wholly, machine, as_loop)):
+    machine.host.has_kept_a_loop |= is_long
+    if is_long and not attempt(machine, partial(_wholly, machine, as_loop)):
         return None
     if len(numbers) > MAX_LOOP_TURNS:
         raise Refusal(f"this loop has over {MAX_LOOP_TURNS:,} turns. Shorten it.")
@@ -142,11 +202,11 @@ def _over_range(machine: Machine, numbers: range | Range, body: Body) -> None:
 
 def _wholly(machine: Machine, as_loop: Callable[[], None]) -> None:
     """Refuse a loop that leaves a list or an object in a form that is of less use."""
-    before = dict(machine.state.variables)
+    before = machine.state.variables.fork()
     as_loop()
-    for key, value in before.items():
+    for key in before.meet(machine.state.variables):
         now = machine.state.variables.get(key)
-        if now is not value and (type(now) is Unusable or _has_run(now)):
+        if key in before and now is not before[key] and (type(now) is Unusable or _has_run(now)):
             raise Refusal("")
 
 

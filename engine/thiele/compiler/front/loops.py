@@ -4,7 +4,8 @@ Whatever a turn changes becomes a variable of the loop. That is found by trial, 
 starts with a variable in place of a constant can reach other branches.
 """
 
-from collections.abc import Callable, Iterator
+from collections import Counter
+from collections.abc import Callable, Container, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,6 +20,7 @@ from thiele.compiler.front.shapes import (
     wholeness,
 )
 from thiele.compiler.front.state import Path, State, join
+from thiele.compiler.front.tracked import Tracked
 from thiele.compiler.front.values import (
     FLOAT,
     INT,
@@ -32,6 +34,7 @@ from thiele.compiler.front.values import (
     Refusal,
     Run,
     Unusable,
+    held_by,
     without_unbound,
 )
 from thiele.compiler.graph.nodes import Facts, Node
@@ -46,7 +49,7 @@ _PASS_ERRORS_ON = ("add", "sub", "mul", "div", "min", "max", "neg", "abs", "afte
 class _Turn:
     """How one turn ended: the state in which the loop goes on, if any, and its other exits."""
 
-    opening: dict[Any, Any]
+    opening: Tracked
     ends: list[Exit]
 
 
@@ -59,18 +62,22 @@ class CompiledLoop:
         self.shapes: dict[Any, Shape] = {}
         self.growing: dict[Ref, None] = {}  # lists that each turn only adds to
         self.lost: dict[Any, Unusable] = {}  # variables that no row of numbers can hold
+        self.has_twins = False  # a turn can leave two names on an object that it has made
 
     def run(self) -> None:
         """Leaves the state in which the loop has run out, and adds its other exits."""
         for _ in range(_MOST_TRIALS):
             turn = self._try_a_turn()
-            before = dict(self.shapes), len(self.growing), len(self.lost)
+            before = self._knowledge()
             for end in turn.ends:
                 if end.owner is not None:
                     self._learn(turn.opening, end)
-            if before == (self.shapes, len(self.growing), len(self.lost)):
+            if before == self._knowledge():
                 return self._finish(turn)
         raise Refusal("the variables of this loop never settle into one form. Simplify it.")
+
+    def _knowledge(self) -> tuple[Any, ...]:
+        return dict(self.shapes), len(self.growing), len(self.lost), self.has_twins
 
     def _variables(self, op: str, *loop: Node) -> Iterator[Node]:
         """Variable 0 says how a turn ended, so those of the shapes start at 1."""
@@ -79,21 +86,21 @@ class CompiledLoop:
             value = number if loop else (self.level, number)
             yield self.graph.node(op, *loop, value=value, facts=Facts(is_whole))
 
-    def _state(self, path: Path, row: Iterator[Node], unchecked: dict[Node, None]) -> State:
-        state = self.machine.state = State(path, dict(self.entry.variables), unchecked)
+    def _state(self, path: Path, row: Iterator[Node], unchecked: Tracked) -> State:
+        state = self.machine.state = State(path, self.entry.variables.fork(), unchecked)
         for key, shape in self.shapes.items():
-            value = decode(self.machine, shape, row, frozen=True)
-            state.variables[key] = state.variables.pop(value) if type(key) is Ref else value
-        state.variables.update(self.lost)
+            value = decode(self.machine, shape, row, frozen=self.has_twins)
+            state.variables[key] = state.variables.remove(value) if type(key) is Ref else value
+        state.variables.assign(self.lost)
         return state
 
     def _try_a_turn(self) -> _Turn:
         machine, graph = self.machine, self.graph
         path = Path(None, graph.node("active", value=self.level))
-        state = self._state(path, self._variables("variable"), {})
-        state.variables.update({ref: Items([_EARLIER]) for ref in self.growing})
+        state = self._state(path, self._variables("variable"), Tracked())
+        state.variables.assign({ref: Items([_EARLIER]) for ref in self.growing})
         stacked = [value for stack in machine.stacks for value in stack]
-        opening, mark, ends = dict(state.variables), len(machine.exits), []
+        opening, mark, ends = state.variables.fork(), len(machine.exits), []
         machine.level = self.level
         try:
             self.turn(Number(graph.node("index", value=self.level), INT))
@@ -111,26 +118,46 @@ class CompiledLoop:
                     end.state.variables[self, end.target, position] = value
         return _Turn(opening, ends)
 
-    def _learn(self, opening: dict[Any, Any], end: Exit) -> None:
-        for key, value in end.state.variables.items():
+    def _learn(self, opening: Tracked, end: Exit) -> None:
+        variables = end.state.variables
+        for key in opening.fork().meet(variables):
+            value = variables.get(key, UNBOUND)
             if value is opening.get(key, UNBOUND) or key in self.lost or self._is_local(key):
                 continue
-            if type(key) is Ref and self._grows(key, opening[key], value):
+            if key not in variables or (type(key) is Ref and self._grows(key, opening[key], value)):
                 continue
             try:
-                first = self.shapes.get(key) or shape_of(self._first(key), self.entry)
-                self.shapes[key] = joined(first, shape_of(_named(key, value), end.state))
+                first = self.shapes.get(key) or self._first_shape(key)
+                self.shapes[key] = joined(first, self._shape(key, value, end.state))
             except Shapeless as problem:
                 self.shapes.pop(key, None)
                 self.lost[key] = Unusable(
                     f"this changes in a loop whose length varies, and {problem}. Pass only "
                     "numbers, texts and lists of one length from turn to turn."
                 )
+        held = [variables.get(key) for key in self.shapes]
+        names = _count_names(held, variables, self.entry.variables)
+        self.has_twins |= any(n > 1 for ref, n in names.items() if ref not in self.entry.variables)
+
+    def _shape(self, key: Any, value: Any, state: State) -> Shape:
+        """An object from before the loop stays itself, whichever variable comes to hold it."""
+        return shape_of(_named(key, value), state, _Others(self.entry.variables, key))
+
+    def _first_shape(self, key: Any) -> Shape:
+        """An object that has no other name can be taken for its contents."""
+        variables, value = self.entry.variables, self._first(key)
+        if type(key) is Ref or not _count_names([value], variables):
+            return self._shape(key, value, self.entry)
+        stacked = [each for stack in self.machine.stacks for each in stack]
+        names = _count_names(
+            [*stacked, *(v for k, v in variables.items() if type(k) is tuple)], variables
+        )
+        return shape_of(value, self.entry, {ref for ref, count in names.items() if count > 1})
 
     def _is_local(self, key: Any) -> bool:
         """Whether it belongs to an object or a call that the turn itself has made."""
         owner = key[0] if type(key) is tuple else key
-        if type(owner) in (Ref, Generator):
+        if type(owner) is Ref or type(key) is Generator:
             return owner not in self.entry.variables
         return owner is not self and getattr(owner, "level", 0) >= self.level
 
@@ -172,7 +199,7 @@ class CompiledLoop:
                 row = [graph.fail(end.target), *variables]
             else:
                 row = [code, *self._row(end.state, turn.opening)]
-            values: dict[Any, Any] = {(n,): Number(node, FLOAT) for n, node in enumerate(row)}
+            values = Tracked({(n,): Number(node, FLOAT) for n, node in enumerate(row)})
             for ref in self.growing:
                 values[ref] = end.state.variables[ref] if end.owner else turn.opening[ref]
             states.append(State(end.state.path, values, end.state.unchecked))
@@ -197,8 +224,9 @@ class CompiledLoop:
             added = Run(loop, Items(last.variables[ref][1:]))
             state.variables[ref] = Items([*self.entry.variables[ref], added])
         for end in turn.ends:
-            state.variables.update({k: None for k in end.state.variables if type(k) is Generator})
-        state.unchecked.update({results[number - 1]: None for number in keeping})
+            used = turn.opening.fork().meet(end.state.variables)
+            state.variables.assign({key: None for key in used if type(key) is Generator})
+        state.unchecked.assign({results[number - 1]: None for number in keeping})
         ending = graph.node("result", loop, value=0, facts=Facts(True))
         if nexts[0].fallible:
             machine.note(ending)
@@ -216,7 +244,7 @@ class CompiledLoop:
                 if not any(_may_be_unbound(state.variables.get(key, UNBOUND)) for state in own):
                     left.variables[key] = without_unbound(left.variables[key])
             left.stack = tuple(
-                left.variables.pop((self, target[1], position), value)
+                left.variables.remove((self, target[1], position), value)
                 for position, value in enumerate(own[0].stack)
             )
             machine.exits.append(Exit(target[0], target[1], left))
@@ -226,6 +254,31 @@ class CompiledLoop:
         if self.stop.endless:
             machine.note(ending)
             machine.fail()
+
+
+@dataclass
+class _Others:
+    """The objects of a state, apart from one."""
+
+    variables: Tracked
+    key: Any
+
+    def __contains__(self, ref: object) -> bool:
+        return ref is not self.key and ref in self.variables
+
+
+def _count_names(values: list[Any], variables: Tracked, known: Container[Ref] = ()) -> Counter[Ref]:
+    """How often each object is met among these values. Those in `known` are not looked into."""
+    names, waiting = Counter[Ref](), list(values)
+    while waiting:
+        value = waiting.pop()
+        if type(value) is not Ref:
+            waiting += held_by(value)
+            continue
+        names[value] += 1
+        if names[value] == 1 and value not in known:
+            waiting.append(variables.get(value))
+    return names
 
 
 def _may_be_unbound(value: Any) -> bool:

@@ -3,28 +3,32 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from enum import Enum
 from functools import partial
 from typing import Any, NamedTuple, NoReturn, Protocol
 
 from thiele.compiler.front.state import Path, State, condition_node, join, number_node, text_node
+from thiele.compiler.front.tracked import Tracked
 from thiele.compiler.front.values import (
     INT,
     TRUTHS,
     WHOLE,
     Either,
+    Fault,
     Items,
     Kinds,
+    Mismatch,
     Number,
     Ref,
     Refusal,
     Text,
     Unusable,
+    is_nan,
 )
 from thiele.compiler.front.world import World
 from thiele.compiler.graph.graph import Graph
 from thiele.compiler.graph.nodes import Node
 from thiele.errors import InvalidPolicy
-from thiele.language.evaluator import POLICY_FAULTS
 
 Body = Callable[[Any], None]
 RESULT = ("result",)
@@ -53,13 +57,18 @@ class Host(Protocol):
     world: World
     longest_unrolled: int
 
+    has_kept_a_loop: bool  # of fixed length, which could have been written out
+    changed_at: set[str]  # lines that make an object which a formula goes on to change
+
     def ask_for_texts(self, columns: Iterable[str]) -> NoReturn: ...
+    def ask_to_change(self, value: Any) -> None:
+        """Start again if Python made it for a formula. Next time the interpreter will."""
 
 
 class Machine(ABC):
     def __init__(self, host: Host) -> None:
         self.host, self.graph, self.world = host, host.graph, host.world
-        self.state = State(Path(None, self.graph.true), {}, {})
+        self.state = State(Path(None, self.graph.true), Tracked(), Tracked())
         self.exits: list[Exit] = []
         self.stacks: list[Sequence[Any]] = []  # what lay on the stack as each open loop began
         self.level = 0  # of compiled loops
@@ -95,7 +104,7 @@ class Machine(ABC):
         """The result of an operation, which fails if any of the values `used` does."""
         for value in used:
             if type(value) in (Number, Text):
-                self.state.unchecked.pop(value.node, None)
+                self.state.unchecked.remove(value.node)
         node = self.note(node)
         is_constant = node.op in ("const", "truth") and len(kinds) == 1
         if is_constant and not (node.endless and kinds <= WHOLE):
@@ -103,6 +112,8 @@ class Machine(ABC):
         return Number(node, kinds)
 
     def apply(self, op: str, kinds: Kinds, *operands: Any) -> Any:
+        if any(map(is_nan, operands)) and not kinds <= WHOLE:
+            return math.nan
         nodes = [number_node(self.graph, operand) for operand in operands]
         return self.number(self.graph.make(op, *nodes), kinds, *operands)
 
@@ -131,10 +142,10 @@ class Machine(ABC):
         known = condition.value if condition.op == "truth" else None
         if known is None:
             known = state.path.settles(condition, opposite)
-            state.unchecked.pop(condition, None)  # it is used where the paths join
+            state.unchecked.remove(condition)  # it is used where the paths join
         if known is not None:
             return (state, None) if known else (None, state)
-        yes = state.given(condition)
+        yes = state.on(Path(state.path, condition))
         state.path = Path(state.path, opposite)
         return yes, state
 
@@ -161,7 +172,7 @@ class Machine(ABC):
                 break
             rest = no
         self.resume(ends)
-        return self.state.variables.pop(RESULT)
+        return self.state.variables.remove(RESULT)
 
     def alternatives(self, value: Any) -> Sequence[tuple[Node, Any]] | None:
         """Each value that it can take, with its condition; None if they cannot be listed."""
@@ -176,12 +187,14 @@ class Machine(ABC):
             return [(condition_node(graph, value), True), (graph.true, False)]
         if type(value) is not Number:
             return None
-        node, options = value.node, value.options
-        if not options and value.kinds == INT and 0 <= node.high - node.low < _FEW_NUMBERS:
-            options = tuple(range(math.ceil(node.low), math.floor(node.high) + 1))
-        return (
-            [(graph.make("eq", node, float(each)), each) for each in options] if options else None
-        )
+        options = _options(value)
+        return [(graph.make("eq", value.node, float(each)), each) for each in options] or None
+
+    def count_alternatives(self, value: Number | Text | Either) -> int:
+        """0 if they cannot be listed. Free text counts as 1 until its values are known."""
+        if isinstance(value, Number):
+            return 2 if value.kinds <= TRUTHS else len(_options(value))
+        return len(value.alternatives if isinstance(value, Either) else value.options) or 1
 
     def narrowed(self, value: Either) -> Any:
         """Without the alternatives that this path rules out, as `if x is not None` does."""
@@ -201,12 +214,20 @@ class Machine(ABC):
         def attempt(each: Any) -> Any:
             try:
                 return work(each)
-            except (InvalidPolicy, TypeError, AttributeError, *POLICY_FAULTS):
+            except (InvalidPolicy, Fault, Mismatch):
                 self.fail()
 
         alternatives = self.alternatives(value)
         assert alternatives is not None
         return self.cases([(condition, partial(attempt, each)) for condition, each in alternatives])
+
+    def plain(self, value: Any) -> Any:
+        """A value that is to become one node: NaN is an error, and an Enum is its value."""
+        if type(usable(value)) is Either:
+            return self.for_each(value, self.plain)
+        if is_nan(value):
+            self.fail()
+        return value.value if isinstance(value, Enum) and isinstance(value, int | str) else value
 
     def new(self, kind: type, contents: Any, *, frozen: bool = False) -> Ref:
         self.state.variables[ref := Ref(kind, frozen)] = contents
@@ -221,8 +242,8 @@ class Machine(ABC):
     def change(self, ref: Ref, contents: Items | Mapping[Any, Any]) -> None:
         if ref.frozen:
             raise Refusal(
-                f"this {ref.kind.__name__} was made in an earlier turn of a loop, so it cannot be "
-                "changed. Change a copy of it."
+                "this may be known by another name too, so it cannot be changed here. Change a "
+                "copy of it."
             )
         self.state.variables[ref] = contents
 
@@ -231,3 +252,10 @@ def usable(value: Any) -> Any:
     if type(value) is Unusable:
         raise Refusal(value.reason)
     return value
+
+
+def _options(value: Number) -> Sequence[Any]:
+    node = value.node
+    if not value.options and value.kinds == INT and 0 <= node.high - node.low < _FEW_NUMBERS:
+        return range(math.ceil(node.low), math.floor(node.high) + 1)
+    return value.options or ()

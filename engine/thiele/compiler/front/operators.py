@@ -1,14 +1,16 @@
 """Python's operators on values of any kind."""
 
 import operator
+from enum import Enum
 from types import FunctionType
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
-from thiele.compiler.front import arithmetic, models, ordinary
+from thiele.compiler.front import arithmetic, ordinary
 from thiele.compiler.front.arithmetic import BINARY, UNARY
 from thiele.compiler.front.machine import Machine, usable
+from thiele.compiler.front.models import arrays, containers
 from thiele.compiler.front.state import condition_node, text_node
 from thiele.compiler.front.values import (
     BOOL,
@@ -16,6 +18,7 @@ from thiele.compiler.front.values import (
     TRUTHS,
     Either,
     Items,
+    Mismatch,
     Number,
     Range,
     Ref,
@@ -27,6 +30,7 @@ from thiele.compiler.front.values import (
     is_text,
     kinds_of,
 )
+from thiele.compiler.front.world import in_python
 from thiele.compiler.graph.nodes import Node
 from thiele.errors import suggest
 from thiele.language.formula import Uncalled
@@ -48,16 +52,24 @@ def class_of(value: Any) -> type:
     return value.kind if type(value) is Ref else type(value)
 
 
-def own_method(value: Any, name: str) -> Any:
+def own_method(machine: Machine, value: Any, name: str) -> Any:
     """One that is written in Python, by the author or among the models."""
-    method = getattr(class_of(value), name, None)
-    is_ours = isinstance(value, Symbolic) and type(value) is not Ref
-    return method if isinstance(method, FunctionType) and not is_ours else None
+    kind = class_of(value)
+    if kind.__module__ == "builtins" or (isinstance(value, Symbolic) and type(value) is not Ref):
+        return None
+    method = machine.world.observe(getattr, kind, name, None)
+    return method if isinstance(method, FunctionType) else None
+
+
+def is_pandas(value: Any) -> bool:
+    return type(value).__module__.startswith("pandas")
 
 
 def describe(value: Any) -> str:
     if type(value) is Number:
         return "a number"
+    if issubclass(class_of(value), arrays.Array):
+        return "an array"
     return "text" if type(value) is Text else f"a {class_of(value).__name__}"
 
 
@@ -67,17 +79,19 @@ def truth(machine: Machine, value: Any) -> Node:
     if kind in PLAIN:
         return graph.true if value else graph.false
     if kind in (Number, Text):
-        machine.state.unchecked.pop(value.node, None)  # the test uses it
+        machine.state.unchecked.remove(value.node)  # the test uses it
         if kind is Number:
             return condition_node(graph, value)
         return graph.make("not", graph.make("eq", value.node, text_node(graph, "")))
     if kind is Either:
         return truth(machine, machine.for_each(value, lambda each: as_bool(machine, each)))
     if kind is Range or (kind is Ref and type(machine.contents(value)) is Items):
-        return truth(machine, machine.call(models.has_items, value))
+        return truth(machine, machine.call(containers.has_items, value))
     if kind is Ref and value.kind is dict:
-        return truth(machine, machine.call(models.has_items, value))
-    if kind is Ref and (method := own_method(value, "__bool__") or own_method(value, "__len__")):
+        return truth(machine, machine.call(containers.has_items, value))
+    if kind is Ref and (
+        method := own_method(machine, value, "__bool__") or own_method(machine, value, "__len__")
+    ):
         return truth(machine, machine.call(method, value))
     is_true = isinstance(value, Symbolic) or machine.world.observe(bool, value)
     return graph.true if is_true else graph.false
@@ -93,6 +107,8 @@ def is_identical(machine: Machine, a: Any, b: Any) -> Any:
         return machine.for_each(a, lambda each: is_identical(machine, each, b))
     if type(b) is Either:
         return is_identical(machine, b, a) if type(a) is not Number else _each(machine, a, b)
+    if isinstance(b, Enum) and type(a) in (Number, Text):
+        return False
     if type(a) is Number and is_number(b) and not (bool in a.kinds and bool in kinds_of(b)):
         if bool in kinds_of(b) or a.kinds == BOOL:
             return False
@@ -112,7 +128,7 @@ def binary(machine: Machine, sign: str, a: Any, b: Any) -> Any:
     if type(a) in PLAIN and type(b) in PLAIN:
         if sign == "^" and float in (type(a), type(b)):
             raise Refusal(arithmetic.CARET)
-        result = BINARY[sign](a, b)
+        result = in_python(BINARY[sign], a, b)
         return machine.fail() if type(result) is complex else result
     if Number in (type(a), type(b)) and is_number(a) and is_number(b):
         return arithmetic.binary(machine, sign, a, b)
@@ -155,14 +171,16 @@ def _general(machine: Machine, sign: str, a: Any, b: Any) -> Any:
     except ordinary.Varies:
         pass
     if isinstance(a, np.ndarray) or isinstance(b, np.ndarray):
-        a, b = (machine.call(models.array, v) if isinstance(v, np.ndarray) else v for v in (a, b))
+        a, b = (machine.call(arrays.array, v) if isinstance(v, np.ndarray) else v for v in (a, b))
     names = _COMPARING.get(sign) or (_METHODS[sign], f"r{_METHODS[sign]}")
     for name, (one, other) in zip(names, ((a, b), (b, a)), strict=True):
-        method = own_method(one, f"__{name}__")
+        method = own_method(machine, one, f"__{name}__")
         if method and (result := machine.call(method, one, other)) is not NotImplemented:
             return result
     if sign in ("==", "!="):
-        is_own = sign == "!=" and (own_method(a, "__eq__") or own_method(b, "__eq__"))
+        is_own = sign == "!=" and (
+            own_method(machine, a, "__eq__") or own_method(machine, b, "__eq__")
+        )
         result = _general(machine, "==", a, b) if is_own else _equal(machine, a, b)
         return result if sign == "==" else arithmetic.negated(machine, result)
     return _others(machine, sign, a, b)
@@ -170,9 +188,9 @@ def _general(machine: Machine, sign: str, a: Any, b: Any) -> Any:
 
 def _others(machine: Machine, sign: str, a: Any, b: Any) -> Any:
     if sign in _COMPARING and sequence_kind(a) and sequence_kind(a) is sequence_kind(b):
-        return machine.call(models.in_order, BINARY[sign], a, b)
+        return machine.call(containers.in_order, BINARY[sign], a, b)
     if sign == "|" and isinstance(a, dict | Ref) and class_of(a) is class_of(b) is dict:
-        return machine.call(models.merged, a, b)
+        return machine.call(containers.merged, a, b)
     if sign == "%" and is_text(a):
         return with_texts(machine, operator.mod, a, b)
     if type(a) is Text and not (is_number(b) and sign != "*"):
@@ -181,12 +199,13 @@ def _others(machine: Machine, sign: str, a: Any, b: Any) -> Any:
         return machine.for_each(b, lambda each: binary(machine, sign, a, each))
     if a is None or b is None:
         machine.fail()
+    if class_of(a) in (set, frozenset):
+        raise Refusal("a set whose members vary can only be searched. Use a list.")
     if sign == "*" and (sequence_kind(a) or sequence_kind(b)):
-        raise Refusal(
-            "the length of this list would vary by policy or by step. Give a formula a second "
-            "argument for the position, as in sick(self, t, months)."
-        )
-    raise TypeError(f"{sign} cannot be used between {describe(a)} and {describe(b)}")
+        items, count = (a, b) if sequence_kind(a) else (b, a)
+        copies = machine.call(containers.copies, items, count)
+        return new_sequence(machine, sequence_kind(items) or list, machine.contents(copies))
+    raise Mismatch(f"{sign} cannot be used between {describe(a)} and {describe(b)}")
 
 
 def with_texts(machine: Machine, function: Any, /, *arguments: Any, **keywords: Any) -> Any:
@@ -200,7 +219,7 @@ def with_texts(machine: Machine, function: Any, /, *arguments: Any, **keywords: 
     if type(found) is Unusable:
         return found
     if machine.alternatives(found) is None:
-        return Unusable(NUMBER_AS_TEXT)
+        return Unusable(NUMBER_AS_TEXT if type(found) is Number else ordinary.cannot_vary(function))
 
     def call(each: Any) -> Any:
         positional, named = _replaced(machine, given, found, each)
@@ -265,12 +284,19 @@ def _equal(machine: Machine, a: Any, b: Any) -> Any:
     graph = machine.graph
     if is_text(a) and is_text(b):
         for one, other in ((a, b), (b, a)):
-            if type(other) is str and not one.columns and other not in one.options:
+            if (
+                type(one) is Text
+                and type(other) is str
+                and not one.columns
+                and other not in one.options
+            ):
                 return False
         node = graph.make("eq", text_node(graph, a), text_node(graph, b))
         return machine.number(node, BOOL, a, b)
     if sequence_kind(a) and sequence_kind(a) is sequence_kind(b):
-        return machine.call(models.same_items, a, b)
+        return machine.call(containers.same_items, a, b)
+    if class_of(a) is class_of(b) is dict:
+        return machine.call(containers.same_pairs, a, b)
     is_scalar = b is None or is_number(b) or is_text(b)
     if class_of(a) in (dict, set, frozenset, Range) and a is not b and not is_scalar:
         raise Refusal(f"{describe(a)} with varying contents cannot be compared. Test its items.")
@@ -284,21 +310,22 @@ def in_place(machine: Machine, sign: str, a: Any, b: Any) -> Any:
     if type(a) in PLAIN or type(a) is Number:
         return binary(machine, sign, a, b)
     name = f"__i{_METHODS[sign]}__"
-    if type(a) is Ref and (method := own_method(a, name)):
+    if type(a) is Ref and (method := own_method(machine, a, name)):
         return machine.call(method, a, b)
     if type(a) is Ref and a.kind is list and sign == "+":
-        machine.call(models.ListMethods.extend, a, b)
+        machine.call(containers.ListMethods.extend, a, b)
         return a
     if type(a) is Ref and a.kind in (list, set, dict):
         machine.change(a, machine.contents(binary(machine, sign, a, b)))
         return a
     if not isinstance(a, Symbolic) and hasattr(a, name):
-        raise Refusal(outside_change(a))
+        refuse_change(machine, a)
     return binary(machine, sign, a, b)
 
 
-def outside_change(value: Any) -> str:
-    return (
+def refuse_change(machine: Machine, value: Any) -> NoReturn:
+    machine.host.ask_to_change(value)
+    raise Refusal(
         f"this would change {describe(value)} that outlives the formula, so that one policy would "
         "affect the next. Formulas remember their values anyway, and need no cache."
     )
@@ -311,11 +338,15 @@ def unary(machine: Machine, sign: str, value: Any) -> Any:
         return machine.for_each(value, lambda each: unary(machine, sign, each))
     if isinstance(value, Uncalled):
         raise Refusal(value.remedy())
-    if type(value) is Ref and (method := own_method(value, _UNARY_METHODS[sign])):
+    if type(value) is Ref and (method := own_method(machine, value, _UNARY_METHODS[sign])):
         return machine.call(method, value)
     if isinstance(value, Symbolic):
-        raise TypeError(f"{sign} cannot be used on {describe(value)}")
-    return UNARY[sign](value) if type(value) in PLAIN else ordinary.run(machine, UNARY[sign], value)
+        raise Mismatch(f"{sign} cannot be used on {describe(value)}")
+    return (
+        in_python(UNARY[sign], value)
+        if type(value) in PLAIN
+        else ordinary.run(machine, UNARY[sign], value)
+    )
 
 
 def contains(machine: Machine, container: Any, item: Any) -> Any:
@@ -327,9 +358,17 @@ def contains(machine: Machine, container: Any, item: Any) -> Any:
         pass
     if is_text(container):
         return with_texts(machine, operator.contains, container, item)
+    if type(container) in (range, Range) and type(item) is Either:
+        return machine.for_each(item, lambda each: contains(machine, container, each))
     if type(container) in (range, Range):
-        return machine.call(models.in_range, item, container.start, container.stop, container.step)
-    if method := own_method(container, "__contains__"):
+        return machine.call(
+            containers.in_range, item, container.start, container.stop, container.step
+        )
+    if is_pandas(container):
+        container = machine.world.observe(
+            tuple, container.keys() if hasattr(container, "keys") else container
+        )
+    if method := own_method(machine, container, "__contains__"):
         return as_bool(machine, machine.call(method, container, item))
     if type(container) in (tuple, frozenset) and type(item) in (Text, Number):
         is_mixed = len({is_text(each) for each in container}) > 1
@@ -337,4 +376,4 @@ def contains(machine: Machine, container: Any, item: Any) -> Any:
             _refuse_slips(item, each)
     if type(container) in (set, frozenset):  # in an order that is the same in every process
         container = tuple(sorted(machine.world.observe(tuple, container), key=repr))
-    return machine.call(models.has_item, container, item)
+    return machine.call(containers.has_item, container, item)

@@ -11,7 +11,7 @@ from thiele.compiler.front.translation import Lessons, StartAgain, Translation
 from thiele.compiler.front.world import World
 from thiele.compiler.graph.nodes import Node
 from thiele.compiler.graph.trace import Trace
-from thiele.errors import FormulaError
+from thiele.errors import FormulaError, ThieleError
 from thiele.language.calls import recurring_methods
 from thiele.language.evaluator import gives_none
 from thiele.language.inputs import Declaration
@@ -22,7 +22,7 @@ from thiele.language.views import Quantity, View
 
 TextsOf = Callable[[str], Sequence[str]]
 LONGEST_UNROLLED = 12  # turns of a loop of fixed length
-_MOST_PASSES = 60
+_UNROLLED_IF_NEEDED, _MOST_PASSES = 1500, 60
 
 
 @dataclass(frozen=True)
@@ -75,8 +75,9 @@ def trace_product(
     formulas_of(setup.product)
     lessons = Lessons(texts_of, request.longest_unrolled)
     lessons.recurring = {
-        getattr(setup.product, n).function for n in recurring_methods(setup.product)
+        getattr(setup.product, name).function for name in recurring_methods(setup.product)
     }
+    refusal = None
     for _ in range(_MOST_PASSES):
         translation = Translation(lessons, on_formula)
         tracer = Tracer(setup, present, translation)
@@ -84,16 +85,24 @@ def trace_product(
             roots = _trace_roots(tracer, request)
         except StartAgain:
             continue
-        except FormulaError:
-            if not (translation.has_learnt or translation.refusals):
+        except FormulaError as error:
+            translation.refusals.append(error)
+        except ThieleError:
+            if refusal is None:
                 raise
-        if not translation.has_learnt:
-            if translation.refusals:
-                raise translation.refusals[0]
+            break
+        if translation.has_learnt:
+            continue
+        if not translation.refusals:
             tracer.trace.prune(_expressions(roots), request.formulas)
             return Traced(tracer.trace, roots, translation.world, lessons.texts)
-    (_, quantity), _ = lessons.guesses.popitem()
-    raise FormulaError(f"{quantity} recurs, and never settles on what kind of value it gives.")
+        refusal = refusal or translation.refusals[0]
+        if not translation.has_kept_a_loop or lessons.longest_unrolled >= _UNROLLED_IF_NEEDED:
+            break
+        # Written out, a loop may give a constant where one is needed.
+        lessons.longest_unrolled = _UNROLLED_IF_NEEDED
+    unsettled = next(reversed(lessons.guesses), ("", setup.product.__name__))[1]
+    raise refusal or FormulaError(f"{unsettled} never settles on what kind of value it gives.")
 
 
 def _expressions(roots: Roots) -> list[Node]:

@@ -3,7 +3,7 @@
 A shape says what a row stands for. None is the shape of nothing at all.
 """
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from dataclasses import dataclass, field
 from functools import reduce
 from types import NoneType
@@ -28,11 +28,12 @@ from thiele.compiler.front.values import (
     is_number,
     is_text,
     kinds_of,
+    stands_apart,
 )
 from thiele.compiler.graph.graph import Graph
 from thiele.compiler.graph.nodes import Node
 
-_DEEPEST = 8
+_DEEPEST, _MOST_FORMS = 8, 32
 
 
 @dataclass(frozen=True)
@@ -82,23 +83,28 @@ class Shapeless(Refusal):
     """A value that no row of numbers can hold."""
 
 
-def shape_of(value: Any, state: State, depth: int = 0) -> Shape:
+def shape_of(value: Any, state: State, kept: Container[Ref] = (), depth: int = 0) -> Shape:
+    """The objects in `kept` stay themselves. Others are known by their contents."""
+    if type(value) is Ref and value in kept:
+        return Constant(id(value), value)
     if type(value) is Number:
         return Scalar(value.kinds)
     if type(value) is Text:
         return Scalar(frozenset({str}), value.options, value.columns, value.is_declared)
     if type(value) is Either:
-        return reduce(joined, (shape_of(each, state, depth) for _, each in value.alternatives))
+        return reduce(
+            joined, (shape_of(each, state, kept, depth) for _, each in value.alternatives)
+        )
     if found := _parts(value, state):
         if depth > _DEEPEST:
             raise Shapeless("this is nested too deeply")
         kind, keys, parts = found
-        shapes = tuple(shape_of(part, state, depth + 1) for part in parts)
+        shapes = tuple(shape_of(part, state, kept, depth + 1) for part in parts)
         return Group(kind, keys, type(value) is Ref, shapes)
     if isinstance(value, Symbolic) and value is not UNBOUND:
         raise Shapeless(getattr(value, "reason", "this is not made of numbers and texts"))
     is_plain = type(value) in PLAIN or is_number(value)
-    return Constant((type(value), value) if is_plain else id(value), value)
+    return Constant((type(value), repr(value)) if is_plain else id(value), value)
 
 
 def _parts(value: Any, state: State) -> tuple[type, Any, tuple[Any, ...]] | None:
@@ -116,12 +122,12 @@ def _parts(value: Any, state: State) -> tuple[type, Any, tuple[Any, ...]] | None
 
 def widened(shape: Shape) -> Shape:
     """With room for a number or a text that happens to be constant."""
-    if type(shape) is not Constant:
+    if type(shape) is not Constant or stands_apart(shape.value):
         return shape
     if shape.value is None:
         return Scalar(_NONE)
     if is_text(shape.value):
-        return Scalar(frozenset({str}), (str(shape.value),))
+        return Scalar(frozenset({str}), (str.__str__(shape.value),))
     return Scalar(kinds_of(shape.value)) if is_number(shape.value) else shape
 
 
@@ -147,7 +153,7 @@ def joined(a: Shape, b: Shape) -> Shape:
         for new in b.shapes if type(b) is Variants else [b]:
             like = next((n for n, old in enumerate(shapes) if _can_join(old, new)), len(shapes))
             shapes[like : like + 1] = [joined(shapes[like], new) if like < len(shapes) else new]
-        if len(shapes) > _DEEPEST:
+        if len(shapes) > _MOST_FORMS:
             raise Shapeless("this takes too many forms")
         return Variants(tuple(shapes))
     a, b = widened(a), widened(b)
@@ -166,7 +172,7 @@ def wholeness(shape: Shape) -> list[bool]:
     """For each place in the row, whether it holds a whole number."""
     if type(shape) is Scalar:
         return [shape.kinds <= WHOLE]
-    inner = shape.parts if type(shape) is Group else shape.shapes if type(shape) is Variants else ()
+    inner = _within(shape)
     return [True] * (type(shape) is Variants) + [each for s in inner for each in wholeness(s)]
 
 
@@ -186,7 +192,7 @@ def encode(graph: Graph, shape: Shape, value: Any, state: State) -> list[Node]:
         members = zip(shape.parts, found[2], strict=True)
         return [node for part, each in members for node in encode(graph, part, each, state)]
     if type(shape) is Variants:
-        own = shape_of(value, state)
+        own = shape_of(value, state, _kept_in(shape))
         chosen = next(n for n, each in enumerate(shape.shapes) if _holds(each, own))
         row = [graph.const(chosen)]
         for number, each in enumerate(shape.shapes):
@@ -194,6 +200,16 @@ def encode(graph: Graph, shape: Shape, value: Any, state: State) -> list[Node]:
             row += encode(graph, each, value, state) if number == chosen else empty
         return row
     return [scalar_node(graph, value)]
+
+
+def _kept_in(shape: Shape) -> list[Ref]:
+    if type(shape) is Constant:
+        return [shape.value] * (type(shape.value) is Ref)
+    return [ref for inner in _within(shape) for ref in _kept_in(inner)]
+
+
+def _within(shape: Shape) -> tuple[Shape, ...]:
+    return shape.parts if type(shape) is Group else shape.shapes if type(shape) is Variants else ()
 
 
 def _holds(shape: Shape, other: Shape) -> bool:

@@ -1,8 +1,11 @@
 """The variables on one path through a formula, and joining paths where they meet."""
 
 from fractions import Fraction
+from itertools import compress, count
+from operator import is_not
 from typing import Any
 
+from thiele.compiler.front.tracked import Tracked
 from thiele.compiler.front.values import (
     MOST_OPTIONS,
     PLAIN,
@@ -11,7 +14,6 @@ from thiele.compiler.front.values import (
     Either,
     Items,
     Number,
-    Ref,
     Refusal,
     Sometimes,
     Text,
@@ -20,6 +22,7 @@ from thiele.compiler.front.values import (
     is_text,
     kinds_of,
     options_of,
+    stands_apart,
 )
 from thiele.compiler.graph.graph import Graph
 from thiele.compiler.graph.nodes import Node
@@ -73,12 +76,12 @@ class State:
 
     __slots__ = ("path", "stack", "unchecked", "variables")
 
-    def __init__(self, path: Path, variables: dict[Any, Any], unchecked: dict[Node, None]) -> None:
+    def __init__(self, path: Path, variables: Tracked, unchecked: Tracked) -> None:
         self.path, self.variables, self.unchecked = path, variables, unchecked
         self.stack: tuple[Any, ...] = ()
 
-    def given(self, condition: Node) -> "State":
-        return State(Path(self.path, condition), dict(self.variables), dict(self.unchecked))
+    def on(self, path: Path) -> "State":
+        return State(path, self.variables.fork(), self.unchecked.fork())
 
 
 def number_node(graph: Graph, value: Any) -> Node:
@@ -86,6 +89,8 @@ def number_node(graph: Graph, value: Any) -> Node:
     if type(value) is Number:
         node: Node = value.node
         return graph.make("select", node, 1, 0) if node.is_condition else node
+    if type(value) is int and value.bit_length() > 1023:
+        raise Refusal("this whole number is too large for a kernel. Use math.inf for no limit.")
     return graph.fail("nan") if value != value else graph.const(float(value))
 
 
@@ -97,11 +102,13 @@ def condition_node(graph: Graph, value: Any) -> Node:
 
 
 def text_node(graph: Graph, value: Text | str) -> Node:
-    return value.node if isinstance(value, Text) else graph.node("text", value=str(value))
+    return value.node if isinstance(value, Text) else graph.node("text", value=str.__str__(value))
 
 
 def variety(value: Any) -> Any:
     """Values of one variety can be joined into one."""
+    if stands_apart(value):
+        return id(value) if value == value else "nan"
     if is_number(value):
         return Number
     if is_text(value):
@@ -132,6 +139,8 @@ class Choice:
             return self._items(yes, no)
         if Either in (type(yes), type(no)) or variety(yes) != variety(no):
             return self._either(yes, no)
+        if stands_apart(yes):
+            return yes
         if isinstance(yes, tuple):
             return rebuilt(yes, map(self.between, yes, no))
         return self._texts(yes, no) if is_text(yes) else self._numbers(yes, no)
@@ -179,11 +188,13 @@ class Choice:
         return Either(tuple(alternatives))
 
     def _items(self, yes: Items, no: Items) -> Items:
+        differing = compress(count(), map(is_not, yes, no))
         if len(yes) == len(no) and yes.are_certain and no.are_certain:
-            return Items(map(self.between, yes, no))
-        shared = 0
-        while shared < min(len(yes), len(no)) and yes[shared] is no[shared]:
-            shared += 1
+            entries = list(yes)
+            for at in differing:
+                entries[at] = self.between(yes[at], no[at])
+            return Items(entries)
+        shared = next(differing, min(len(yes), len(no)))
         otherwise = self.graph.make("not", self.condition)
         rest = [Sometimes(self.condition, entry) for entry in yes[shared:]]
         return Items([*yes[:shared], *rest, *(Sometimes(otherwise, e) for e in no[shared:])])
@@ -232,33 +243,37 @@ def _join_two(graph: Graph, yes: State, no: State) -> State:
         yes, no = no, yes
     condition = yes.path.condition
     choice, variables, others = Choice(graph, condition), yes.variables, no.variables
-    for key, value in variables.items():
-        other = others.get(key, UNBOUND)
-        if other is not value and (type(key) is tuple or key in others):
-            variables[key] = (choice.contents if type(key) is Ref else choice.between)(value, other)
-    if len(others) > len(variables) or not others.keys() <= variables.keys():
-        for key, other in others.items():
-            if key not in variables:  # an object made on one path is out of reach on the other
-                variables[key] = choice.between(UNBOUND, other) if type(key) is tuple else other
+    for key in variables.meet(others):
+        value, other = variables.get(key, UNBOUND), others.get(key, UNBOUND)
+        if value is other:
+            continue
+        if type(key) is tuple:
+            variables[key] = choice.between(value, other)
+        elif other is not UNBOUND:  # an object made on one path is out of reach on the other
+            variables[key] = other if value is UNBOUND else choice.contents(value, other)
     yes.stack = tuple(map(choice.between, yes.stack, no.stack))
-    yes.unchecked = _join_checks(choice, yes.unchecked, no.unchecked)
+    _join_checks(choice, yes.unchecked, no.unchecked)
     share = yes.path.share + no.path.share
     either = graph.true if share == 1 else graph.make("or", condition, no.path.condition)
     yes.path = Path(yes.path.parent, either, share)
     return yes
 
 
-def _join_checks(choice: Choice, yes: dict[Node, None], no: dict[Node, None]) -> dict[Node, None]:
-    graph, condition = choice.graph, choice.condition
-    joined = {node: None for node in yes if node in no}
-    sides = [{node: None for node in side if node not in joined} for side in (yes, no)]
-    is_used = False
+def _join_checks(choice: Choice, yes: Tracked, no: Tracked) -> None:
+    """`yes` becomes the checks of both paths."""
+    graph, differing = choice.graph, yes.meet(no)
+    sides: list[dict[Node | None, None]] = [
+        {node: None for node in differing if node not in other} for other in (no, yes)
+    ]
+    for each in sides[0]:
+        yes.remove(each)
+    added: list[Node] = []
     for node, *chosen in choice.selected:
-        if any(each in side for each, side in zip(chosen, sides, strict=True)) or not is_used:
+        if any(each in side for each, side in zip(chosen, sides, strict=True)) or not added:
             for each, side in zip(chosen, sides, strict=True):
-                side.pop(each, None)  # type: ignore[arg-type]
-            joined[node], is_used = None, True
-    if any(sides) or not is_used:
-        checks = (graph.after(graph.zero, *side) for side in sides)
-        joined[graph.make("select", condition, *checks)] = None
-    return {node: None for node in joined if node.fallible}
+                side.pop(each, None)
+            added.append(node)
+    if any(sides) or not added:
+        checks = (graph.after(graph.zero, *filter(None, side)) for side in sides)
+        added.append(graph.make("select", choice.condition, *checks))
+    yes.assign({node: None for node in added if node.fallible})

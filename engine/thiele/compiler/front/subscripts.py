@@ -2,22 +2,24 @@
 
 import math
 import operator
-from collections import Counter, defaultdict
+from collections import Counter, defaultdict, deque
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from thiele.compiler.front import arithmetic, models, ordinary
+from thiele.compiler.front import arithmetic, ordinary
 from thiele.compiler.front.machine import Machine, usable
+from thiele.compiler.front.models import arrays, containers
 from thiele.compiler.front.operators import (
     class_of,
     describe,
     entries_of,
     is_equal,
+    is_pandas,
     new_sequence,
-    outside_change,
     own_method,
+    refuse_change,
     sequence_kind,
     truth,
     with_texts,
@@ -30,17 +32,21 @@ from thiele.compiler.front.values import (
     Earlier,
     Either,
     Items,
+    Mismatch,
     Number,
     Range,
     Ref,
     Refusal,
     Symbolic,
     Text,
+    is_nan,
     is_number,
     is_text,
     kinds_of,
+    stands_apart,
     without_unbound,
 )
+from thiele.compiler.front.world import in_python
 from thiele.compiler.graph.nodes import Facts, Node
 from thiele.language.formula import Uncalled
 
@@ -69,16 +75,20 @@ def get_item(machine: Machine, container: Any, key: Any) -> Any:
         if type(key) is slice:
             return ordinary.run(machine, operator.getitem, container, key)
         return machine.world.item(container, ordinary.to_python(machine, key))
-    if method := own_method(container, "__getitem__"):
+    if is_pandas(container) and (found := _from_pandas(machine, container, key)):
+        return get_item(machine, *found)
+    if method := own_method(machine, container, "__getitem__"):
         return machine.call(method, container, key)
     if issubclass(class_of(container), Mapping):
         return bound(machine, find(machine, container, key), container)
     if isinstance(container, np.ndarray):
         return _from_array(machine, container, key)
+    if type(container) is Range and type(key) is not slice:
+        return machine.call(containers.nth, container, key)
     if type(container) is Range:
-        return machine.call(models.nth, container, key)
-    if not (sequence_kind(container) or isinstance(container, range)):
-        raise TypeError(f"{describe(container)} cannot be indexed")
+        container = machine.call(list, container)
+    if not (sequence_kind(container) or isinstance(container, range | deque)):
+        raise Mismatch(f"{describe(container)} cannot be indexed")
     return _from_sequence(machine, container, key, is_fixed)
 
 
@@ -87,15 +97,15 @@ def _from_sequence(machine: Machine, container: Any, key: Any, is_fixed: bool) -
     if type(key) is slice and is_fixed and entries.are_certain:
         return new_sequence(machine, kind, entries[key])
     if type(key) is slice:
-        part = machine.call(models.sliced, container, key.start, key.stop, key.step)
+        part = machine.call(containers.sliced, container, key.start, key.stop, key.step)
         return new_sequence(machine, kind, machine.contents(part))
     if not (entries.are_certain or _is_certain(entries, key)):
-        if key == -1 and type(entries[0]) is Earlier:
+        if type(key) is int and key == -1 and type(entries[0]) is Earlier:
             return bound(machine, machine.state.variables[container, LAST])
-        return machine.call(models.nth, container, key)
-    return (
-        entries[key] if is_fixed else pick(machine, entries, _position(machine, key, len(entries)))
-    )
+        return machine.call(containers.nth, container, key)
+    if is_fixed:
+        return in_python(operator.getitem, entries, key)
+    return pick(machine, entries, _position(machine, key, len(entries)))
 
 
 def _is_certain(entries: Items, key: Any) -> bool:
@@ -105,7 +115,7 @@ def _is_certain(entries: Items, key: Any) -> bool:
 
 def _position(machine: Machine, key: Any, length: int) -> Node:
     if not is_number(key):
-        raise TypeError(f"a position must be a whole number, and this is {describe(key)}")
+        raise Mismatch(f"a position must be a whole number, and this is {describe(key)}")
     graph, index = machine.graph, arithmetic.whole(machine, key)
     outside = graph.make("or", graph.make("lt", index, -length), graph.make("le", length, index))
     machine.fail_if(outside if length else graph.true)
@@ -115,6 +125,11 @@ def _position(machine: Machine, key: Any, length: int) -> Node:
 def pick(machine: Machine, entries: tuple[Any, ...], position: Node) -> Any:
     """The entry at a position that is known to be among them."""
     graph = machine.graph
+    gaps = [float(is_nan(each)) for each in entries]
+    if len(entries) >= _SHORTEST_TABLE and any(gaps):
+        rest = pick(machine, tuple(0.0 if is_nan(each) else each for each in entries), position)
+        is_gap = truth(machine, pick(machine, tuple(gaps), position))
+        return arithmetic.selected(machine, is_gap, math.nan, rest)
     if len(entries) >= _SHORTEST_TABLE and all(_is_constant_number(each) for each in entries):
         numbers = tuple(map(float, entries))
         is_whole = all(number % 1 == 0 for number in numbers)
@@ -132,7 +147,7 @@ def pick(machine: Machine, entries: tuple[Any, ...], position: Node) -> Any:
 
 
 def _is_constant_number(value: Any) -> bool:
-    return type(value) is not Number and is_number(value) and value == value
+    return type(value) is not Number and is_number(value) and not stands_apart(value)
 
 
 def _as_grid(machine: Machine, rows: Either, key: Any) -> Any:
@@ -154,12 +169,45 @@ def _from_array(machine: Machine, array: Any, key: Any) -> Any:
     keys = key if type(key) is tuple else (key,)
     array = machine.world.observe(np.array, array)  # a copy, so that a later edit shows
     if len(keys) != array.ndim or not all(map(is_number, keys)):
-        return get_item(machine, machine.call(models.array, array), key)
+        return get_item(machine, machine.call(arrays.array, array), key)
     graph, position = machine.graph, machine.graph.zero
     for each, length in zip(keys, array.shape, strict=True):
         position = graph.make("mul", position, length)
         position = graph.make("add", position, _position(machine, each, length))
     return pick(machine, tuple(array.ravel()), position)
+
+
+def _from_pandas(machine: Machine, indexer: Any, key: Any) -> tuple[Any, Any] | None:
+    """A dict or an array with the cells of a Series or a DataFrame, and the key to give it."""
+    table, way = (
+        (indexer, "")
+        if hasattr(indexer, "ndim") and not hasattr(type(indexer), "obj")
+        else (indexer.obj, indexer.name)
+    )
+    keys = key if type(key) is tuple else (key,)
+    if not all(is_number(each) or is_text(each) for each in keys) or not hasattr(table, "index"):
+        return None
+    if way in ("iloc", "iat") and len(keys) == table.ndim:
+        return machine.world.observe(np.array, table), key
+    if table.ndim == 2 and way and len(keys) == 2 and ordinary.is_ordinary(machine, keys[1]):
+        table, keys = machine.world.item(table, keys[1]), keys[:1]
+    if table.ndim == 2 and way and len(keys) == 2 and type(keys[1]) is Text:
+        return Either(
+            tuple(
+                (when, machine.world.observe(_cells, table, name))
+                for when, name in machine.alternatives(keys[1]) or ()
+            )
+        ), keys[0]
+    if table.ndim == 1 and len(keys) == table.index.nlevels and table.index.is_unique:
+        return machine.world.observe(_cells, table), keys if len(keys) > 1 else keys[0]
+    return None
+
+
+def _cells(table: Any, column: str | None = None) -> dict[Any, Any]:
+    if column is not None and column not in table:
+        return {}
+    series = table if column is None else table[column]
+    return dict(zip(series.index.tolist(), series.to_numpy(), strict=True))
 
 
 def pairs_of(machine: Machine, mapping: Any) -> dict[Any, Any]:
@@ -175,7 +223,7 @@ def find(machine: Machine, mapping: Any, key: Any) -> Any:
         return machine.for_each(key, lambda each: find(machine, mapping, each))
     pairs = pairs_of(machine, mapping)
     if ordinary.is_ordinary(machine, key):
-        return pairs.get(ordinary.to_python(machine, key), UNBOUND)
+        return in_python(pairs.get, ordinary.to_python(machine, key), UNBOUND)
     if type(key) is Number and (found := _find_in_run(machine, pairs, key)):
         return found
     if len(pairs) > _LONGEST_CHOICE:
@@ -208,9 +256,11 @@ def bound(machine: Machine, value: Any, mapping: Any = None) -> Any:
     kind = class_of(mapping)
     if issubclass(kind, Counter):
         return or_default(machine, value, 0)
-    if issubclass(kind, defaultdict):
-        return or_default(machine, value, machine.call(mapping.default_factory))
-    if hasattr(kind, "__missing__"):
+    if issubclass(kind, defaultdict) and mapping.default_factory:
+        return or_default(
+            machine, value, machine.call(machine.attribute(mapping, "default_factory"))
+        )
+    if hasattr(kind, "__missing__") and kind is not defaultdict:
         raise Refusal("a dict with __missing__ cannot be compiled. Use .get(key, default).")
     value = machine.narrowed(value) if type(value) is Either else value
     if value is UNBOUND:
@@ -232,9 +282,9 @@ def set_item(machine: Machine, container: Any, key: Any, value: Any) -> None:
         machine.for_each(container, lambda each: set_item(machine, each, key, value))
     elif type(container) is not Ref:
         if type(container) in PLAIN or isinstance(container, Symbolic | tuple):
-            raise TypeError(f"{describe(container)} has no items to assign to")
-        raise Refusal(outside_change(container))
-    elif method := own_method(container, "__setitem__"):
+            raise Mismatch(f"{describe(container)} has no items to assign to")
+        refuse_change(machine, container)
+    elif method := own_method(machine, container, "__setitem__"):
         machine.call(method, container, key, value)
     elif container.kind is dict:
         _set_key(machine, container, key, value)
@@ -258,15 +308,20 @@ def _set_key(machine: Machine, mapping: Ref, key: Any, value: Any) -> None:
 def _set_position(machine: Machine, container: Ref, key: Any, value: Any) -> None:
     entries = machine.contents(container)
     if container.kind is not list:
-        raise TypeError(f"{describe(container)} has no items to assign to")
+        raise Mismatch(f"{describe(container)} has no items to assign to")
     if not (entries.are_certain or (_is_certain(entries, key) and key >= 0)):
-        raise Refusal("the length of this list varies, so it can only be added to or read.")
+        raise Refusal(
+            "the length of this list varies, so it can only be added to or read. Give it the "
+            "greatest length that it can need, as in [0.0] * 60, or give a formula a further "
+            "argument for the position, as in sick(self, t, months)."
+        )
     changed = list(entries)
     if value is UNBOUND and ordinary.is_ordinary(machine, key):
-        del changed[key]
+        in_python(operator.delitem, changed, key)
     elif ordinary.is_ordinary(machine, key):
         is_part = type(key) is slice
-        changed[key] = machine.contents(machine.call(list, value)) if is_part else value
+        value = machine.contents(machine.call(list, value)) if is_part else value
+        in_python(operator.setitem, changed, key, value)
     elif is_number(key) and value is not UNBOUND:
         position = _position(machine, key, len(entries))
         for number, old in enumerate(entries):

@@ -2,21 +2,25 @@
 
 import math
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 from thiele.compiler.front.machine import PathEnded, usable
 from thiele.compiler.front.shapes import Scalar, Shape, decode, scalar_node, shape_of, widened
 from thiele.compiler.front.state import Path, State, number_node
+from thiele.compiler.front.tracked import Tracked
 from thiele.compiler.front.translation import Formulas, Translation
 from thiele.compiler.front.values import (
     FLOAT,
     INT,
     INT_OR_FLOAT,
     Either,
+    Mismatch,
     Number,
     PlacedError,
     Refusal,
     Text,
+    is_nan,
     is_number,
     is_text,
 )
@@ -25,7 +29,7 @@ from thiele.compiler.graph.trace import RebasedTrace, Trace
 from thiele.errors import FormulaError, suggest
 from thiele.language import scope as language
 from thiele.language.formula import Uncalled
-from thiele.language.inputs import Column
+from thiele.language.inputs import Column, as_declared
 from thiele.language.scope import SPAN, START_MONTH, Scope, Setup
 from thiele.language.views import Quantity, Rebase, View
 from thiele.tables.table import Key
@@ -121,8 +125,7 @@ class Tracer(Scope):
     def column(self, name: str) -> Any:
         column = self.setup.columns[name]
         if name not in self.present and column.default is not None:
-            is_whole = column.whole and is_number(column.default) and math.isfinite(column.default)  # type: ignore[arg-type]
-            return int(column.default) if is_whole else column.default
+            return as_declared(column, column.default)
         if not language.is_text(column):
             facts = _facts(column)
             kinds = FLOAT if not column.whole else INT_OR_FLOAT if facts.endless else INT
@@ -143,15 +146,19 @@ class Tracer(Scope):
             return Number(self.graph.node("setting", value=("value", table), facts=facts), FLOAT)
         for name, key in keys.items():
             if type(usable(key)) is Either:
-                return machine.for_each(key, lambda each: self.look_up(table, {**keys, name: each}))  # noqa: B023
+                return machine.for_each(key, partial(self._look_up_with, table, keys, name))
             if isinstance(key, Uncalled):
                 raise Refusal(key.remedy())
-            if not (is_number(key) or is_text(key)):
+            if not (is_number(key) or is_text(key)) or is_nan(key):
                 machine.fail()
+            language.check_kind(table, found, name, is_text=is_text(key))
         kinds = tuple(axis.between or axis.kind for axis in found.axes)
         nodes = [scalar_node(self.graph, key) for key in keys.values()]
         node = self.graph.node("look_up", *nodes, value=(table, kinds, found.otherwise is not None))
         return machine.number(node, FLOAT, *keys.values())
+
+    def _look_up_with(self, table: str, keys: Mapping[str, Key], name: str, key: Any) -> Any:
+        return self.look_up(table, {**keys, name: key})
 
     def last(self, table: str, key: str) -> Any:
         axis = self.setup.tables[table].axis(key)
@@ -178,8 +185,9 @@ class Tracer(Scope):
         ]
 
     def _number(self, value: Any) -> Node:
-        if type(usable(value)) is Either:
-            value = self.translation.machine.for_each(value, lambda each: self._as_number(each))
+        value = self.translation.machine.plain(value)
+        if type(value) is Either:
+            value = self.translation.machine.for_each(value, self._as_number)
         return number_node(self.graph, self._as_number(value))
 
     @staticmethod
@@ -187,7 +195,7 @@ class Tracer(Scope):
         if isinstance(value, Uncalled):
             raise Refusal(value.remedy())
         if not is_number(value):
-            raise TypeError("each amount must be a number")
+            raise Mismatch("each amount must be a number")
         return value
 
     def _series(self, amount: Callable[[Any], float]) -> Node:
@@ -198,13 +206,16 @@ class Tracer(Scope):
         outer, mark = machine.state, len(machine.exits)
         machine.level += 1
         path = Path(None, graph.node("active", value=machine.level))
-        machine.state = State(path, dict(outer.variables), {})
+        machine.state = State(path, outer.variables.fork(), Tracked())
         try:
             result = machine.call(amount, Number(graph.node("index", value=machine.level), INT))
             result = Number(self._number(result), FLOAT)
             shape: Shape | None = shape_of(result, machine.state)
             after = machine.state.variables
-            if any(after.get(key) is not value for key, value in outer.variables.items()):
+            before = outer.variables
+            if any(
+                k in before and after.get(k) is not before[k] for k in before.fork().meet(after)
+            ):
                 raise Refusal("a total's amount cannot change a variable. Write a `for` loop.")
         except PathEnded:
             result = shape = None

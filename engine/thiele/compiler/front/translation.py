@@ -7,10 +7,11 @@ They are kept as Lessons, and the pass is made again until it teaches nothing ne
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from types import FunctionType, NoneType
-from typing import Any, NoReturn
+from typing import Any, NoReturn, cast
 
-from thiele.compiler.front import objects
+from thiele.compiler.front import calls
 from thiele.compiler.front.interpreter import Interpreter
 from thiele.compiler.front.machine import RESULT, PathEnded
 from thiele.compiler.front.shapes import (
@@ -27,25 +28,29 @@ from thiele.compiler.front.shapes import (
     widened,
 )
 from thiele.compiler.front.state import State, join
+from thiele.compiler.front.tracked import Tracked
 from thiele.compiler.front.values import (
     FLOAT,
     TRUTHS,
     Either,
+    Mismatch,
     Number,
     PlacedError,
     Refusal,
     Text,
+    held_by,
+    is_nan,
     is_number,
-    is_text,
 )
 from thiele.compiler.front.world import World
 from thiele.compiler.graph.depth import Depth
 from thiele.compiler.graph.graph import Graph
 from thiele.compiler.graph.nodes import Node
 from thiele.compiler.graph.trace import Trace
-from thiele.language.calls import name_arguments
+from thiele.errors import FormulaError
+from thiele.language.calls import arrange, as_given, can_be_given, name_arguments, resolve, scope_of
 from thiele.language.formula import Formula
-from thiele.language.product import Product
+from thiele.language.product import Product, declared
 from thiele.language.scope import Scope
 from thiele.language.views import Given, Open, Quantity
 from thiele.limits import MAX_FORMULAS
@@ -65,6 +70,7 @@ class Lessons:
     recurring: set[FunctionType] = field(default_factory=set)
     many_valued: set[str] = field(default_factory=set)  # their numbers are never part of a name
     texts: dict[str, tuple[str, ...]] = field(default_factory=dict)  # what free text columns hold
+    changed_at: set[str] = field(default_factory=set)
 
 
 class StartAgain(BaseException):
@@ -88,10 +94,12 @@ class Translation:
         self.lessons, self.longest_unrolled = lessons, lessons.longest_unrolled
         self.open: list[tuple[Interpreter, Formulas, Quantity]] = []
         self.has_learnt, self.has_guessed = False, False
-        self.refusals: list[PlacedError] = []
+        self.changed_at, self.has_kept_a_loop, self.blocks_run = lessons.changed_at, False, 0
+        self.refusals: list[FormulaError] = []
         self._copies: Counter[tuple[Interpreter, FunctionType]] = Counter()
         self._numbered: dict[str, set[tuple[Any, ...]]] = {}
         self._names: dict[FunctionType, str] = {}
+        self._methods: dict[FunctionType, str] = {}
         self._on_formula, self._count = on_formula, 0
 
     @property
@@ -103,6 +111,12 @@ class Translation:
             raise Refusal("")
         self.lessons.texts |= {name: tuple(self.lessons.texts_of(name)) for name in sorted(columns)}
         raise StartAgain
+
+    def ask_to_change(self, value: Any) -> None:
+        _, place = self.world.made.get(id(value), (None, None))
+        if place and place not in self.changed_at:
+            self.changed_at.add(place)
+            raise StartAgain
 
     def can_wait(self, error: PlacedError) -> bool:
         self.refusals += [error] * self.has_guessed
@@ -137,8 +151,9 @@ class Translation:
         return decode(machine, shape, iter(reads))
 
     def _argument(self, value: Any) -> Node:
+        value = self.machine.plain(value)
         if type(value) is Either:
-            return self._argument(self.machine.for_each(value, _as_argument))
+            value = self.machine.for_each(value, _as_argument)
         return scalar_node(self.graph, _as_argument(value))
 
     def define(
@@ -176,7 +191,9 @@ class Translation:
         shapes = [each.shape for each in quantity.arguments if type(each) is Open] or [None] * count
         nodes = (graph.node("t", value=number) for number in range(count))
         try:
-            result = work(*[decode(machine, each or NUMBER, nodes) for each in shapes])  # type: ignore[arg-type]
+            result = work(*[decode(machine, cast(Shape, s or NUMBER), nodes) for s in shapes])
+            if any(map(is_nan, held_by(result) if type(result) is Either else [result])):
+                result = machine.plain(result)
             shape: Shape | None = shape_of(result, machine.state)
         except PathEnded:
             result = shape = None
@@ -218,7 +235,7 @@ class Translation:
         if not rows:
             return [graph.fail("")] * size
         states = [
-            State(s.path, {RESULT: tuple(Number(node, FLOAT) for node in row)}, s.unchecked)
+            State(s.path, Tracked({RESULT: tuple(Number(n, FLOAT) for n in row)}), s.unchecked)
             for s, row in rows
         ]
         last = join(graph, states)
@@ -233,29 +250,35 @@ class Translation:
         keywords: dict[str, Any],
     ) -> Any:
         """A function that recurs, or that is called very often, is a formula with a name."""
-        if not objects.is_authors(function.__globals__):
+        if not calls.is_authors(function.__globals__):
             return NotImplemented
         named = name_arguments(function, arguments, keywords)
         product = arguments[0] if arguments and isinstance(arguments[0], Product) else None
         given = (named or [])[product is not None :]
-        if not given or not all(_is_scalar(value) for _, value in given):
+        if not given or not all(_can_be_argument(value) for _, value in given):
             return NotImplemented
         if function not in self.lessons.recurring:
             self._copies[machine, function] += 1
             is_within = any(frame.function is function for frame in machine.frames)
-            if not (is_within or self._copies[machine, function] > _MOST_COPIES):
+            if not (
+                is_within
+                or self._copies[machine, function] > max(_MOST_COPIES, self.longest_unrolled)
+            ):
                 return NotImplemented
+            self.has_kept_a_loop |= not is_within
             if is_within:
                 self.lessons.recurring.add(function)
                 self.has_learnt = True
+
+        def call_with(position: int, value: Any) -> Any:
+            values = [each for _, each in given]
+            values[position] = value
+            positional, named = arrange(function, [*arguments[: product is not None], *values])
+            return machine.call(function, *positional, **named)
+
         for position, (_, value) in enumerate(given):
             if type(value) is Either or (type(value) is Text and not value.columns):
-                values = [*arguments[: product is not None], *(each for _, each in given)]
-                at = position + (product is not None)
-                return machine.for_each(
-                    value,
-                    lambda v: machine.call(function, *values[:at], v, *values[at + 1 :]),  # noqa: B023
-                )
+                return machine.for_each(value, partial(call_with, position))
         return self._read_call(function, product, given)
 
     def _read_call(
@@ -263,8 +286,9 @@ class Translation:
     ) -> Any:
         _, formulas, reader = self.open[-1]
         scope: Scope | None = product._scope if product else None
-        if scope and (
-            scope.view.restart != reader.view.restart or scope.rebased_by != formulas.name
+        scopes = [each for each in (scope, *(scope_of(value) for _, value in given)) if each]
+        if any(
+            s.view.restart != reader.view.restart or s.rebased_by != formulas.name for s in scopes
         ):
             return NotImplemented
         name = self._name_of(function, product)
@@ -280,8 +304,12 @@ class Translation:
         quantity = Quantity(view, name, arguments)
 
         def work(*values: Any) -> Any:
-            filled = quantity.filled(*values)
-            return self.machine.write_out(function, (*[product] * bool(product), *filled), {})
+            filled = [
+                resolve(each, scopes[0]) if scopes else each for each in quantity.filled(*values)
+            ]
+            return self.machine.write_out(
+                function, *arrange(function, [*[product] * bool(product), *filled])
+            )
 
         values = [v for (_, v), each in zip(given, arguments, strict=True) if type(each) is Open]
         place = f"{function.__code__.co_filename}, line {function.__code__.co_firstlineno}"
@@ -293,17 +321,15 @@ class Translation:
         is_open = type(value) is Number or (
             type(value) in (int, float) and (is_general or name == "t")
         )
-        return Open(name) if is_open else Given(value, type(value))
+        return Open(name) if is_open else as_given(value)
 
     def _name_of(self, function: FunctionType, product: Product | None) -> str:
         """A method's own name. Other functions get one that no method can have."""
         if function not in self._names:
-            members = (m for kind in type(product).__mro__ for m in vars(kind).values())
-            own = next((m for m in members if type(m) is Formula and m.function is function), None)
-            if own is None or getattr(type(product), own.name) is not own:
-                self._names[function] = f"{function.__name__} {len(self._names)}"
-            else:
-                self._names[function] = own.name
+            if product and not self._methods:
+                self._methods = {f.function: n for n, f in declared(type(product), Formula).items()}
+            own = self._methods.get(function) if product else None
+            self._names[function] = own or f"{function.__name__} {len(self._names)}"
         return self._names[function]
 
 
@@ -320,13 +346,13 @@ def _constant(body: Node, shape: Scalar) -> Node | None:
     return value if value.op == "const" and not shape.kinds & {NoneType, str} else None
 
 
-def _is_scalar(value: Any) -> bool:
+def _can_be_argument(value: Any) -> bool:
     if type(value) is Either:
-        return all(_is_scalar(each) for _, each in value.alternatives)
-    return value is None or is_number(value) or is_text(value)
+        return all(_can_be_argument(each) for _, each in value.alternatives)
+    return type(value) in (Number, Text) or can_be_given(value)
 
 
 def _as_argument(value: Any) -> Any:
     if not (is_number(value) or type(value) is Text):
-        raise TypeError("t must be a number")
+        raise Mismatch("t must be a number")
     return value

@@ -6,6 +6,8 @@ rest. None of them has operators, so no Python code can take one for a number by
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from enum import Enum
+from fractions import Fraction
 from numbers import Integral, Real
 from types import CodeType, NoneType
 from typing import Any
@@ -27,6 +29,17 @@ MOST_OPTIONS = 2 * MAX_TEXTS
 
 class Refusal(FormulaError):
     """Python that cannot be compiled. The interpreter adds the author's line."""
+
+
+class Mismatch(Refusal):
+    """Python itself would raise a TypeError or an AttributeError here."""
+
+
+class Fault(Exception):
+    """Python would raise an error here, of a kind that a policy can cause.
+
+    Any other error that reaches the interpreter is its own, and is never blamed on a policy.
+    """
 
 
 class PlacedError(FormulaError):
@@ -89,7 +102,7 @@ class Items(Symbolic, tuple[Any, ...]):
 
     @property
     def are_certain(self) -> bool:
-        return not any(type(entry) in (Sometimes, Run, Earlier) for entry in self)
+        return _UNCERTAIN.isdisjoint(map(type, self))
 
 
 @dataclass(eq=False, slots=True)
@@ -158,10 +171,15 @@ class Primitive(Symbolic):
 
 @dataclass(eq=False, slots=True)
 class Generator(Symbolic):
-    """`run` hands each item to its argument. The State notes when that has been done."""
+    """`run` hands each item to its argument. The State notes when that has been done.
+
+    `next` runs it from the start each time. That is sound while its `inputs` hold what they did.
+    """
 
     run: Callable[[Callable[[Any], None]], None]
     level: int  # of the compiled loop in which it was made
+    inputs: tuple[Any, ...] = ()
+    first_held: list[Any] | None = None
 
 
 class Unbound(Symbolic):
@@ -170,7 +188,8 @@ class Unbound(Symbolic):
     __slots__ = ()
 
 
-UNBOUND, LAST = Unbound(), "last"
+UNBOUND, LAST, TAKEN = Unbound(), "last", "taken"
+_UNCERTAIN = frozenset({Sometimes, Run, Earlier})
 
 
 def without_unbound(value: Any) -> Any:
@@ -187,6 +206,15 @@ def is_number(value: Any) -> bool:
     )
 
 
+def is_nan(value: Any) -> bool:
+    return isinstance(value, float) and value != value
+
+
+def stands_apart(value: Any) -> bool:
+    """Whether it looks like a number or a text, but would lose its meaning as a node."""
+    return isinstance(value, Enum) or is_nan(value)
+
+
 def is_text(value: Any) -> bool:
     return isinstance(value, Text | str)
 
@@ -194,8 +222,10 @@ def is_text(value: Any) -> bool:
 def kinds_of(value: Any) -> Kinds:
     if type(value) is Number:
         return value.kinds
-    if type(value) in (float, int, bool, np.bool_):
+    if type(value) in (float, int, bool, np.bool_, Fraction):
         return frozenset({type(value)})
+    if isinstance(value, np.float32 | np.float16):
+        raise Refusal("a kernel cannot round as float32 does. Put float(...) around the number.")
     if isinstance(value, np.generic):
         return frozenset({np.int64 if isinstance(value, Integral) else np.float64})
     return INT if isinstance(value, Integral) else FLOAT
@@ -203,3 +233,23 @@ def kinds_of(value: Any) -> Kinds:
 
 def options_of(value: Any) -> tuple[Any, ...] | None:
     return value.options if type(value) in (Number, Text) else (value,)
+
+
+def held_by(value: Any) -> tuple[Any, ...]:
+    """The values directly within another. A Ref's and a Cell's are in the State."""
+    if isinstance(value, tuple):
+        return value
+    match value:
+        case dict():
+            return tuple(value.values())
+        case Either():
+            return tuple(each for _, each in value.alternatives)
+        case Sometimes():
+            return (value.entry,)
+        case Bound():
+            return value.function, value.arguments, value.keywords
+        case Closure():
+            return value.defaults, value.keyword_defaults, value.closure
+        case Generator():
+            return value.inputs
+    return ()
