@@ -53,10 +53,6 @@ class DisabilityStates(MonthlyModel):
 
     # Cohorts of claims
 
-    def claim_year(self) -> int:
-        """The year of the claim at the start. Each cohort reads the tables with its own."""
-        return self.months_in_claim // 12 + 1
-
     def claim_survival(self, t: int, months: int) -> float:
         selection = self.claim_selection(t, claim_year=months // 12 + 1)
         return 1 - monthly_probability(self.disabled_mortality(t) * selection)

@@ -110,6 +110,12 @@ def pandas_by_two_keys(k, plan):
     return float(BY_PLAN.loc[(plan, k)])
 
 
+def pandas_row_by_row(n, k, plan):
+    row = RATES.loc[n]
+    cell = BY_PLAN.to_frame("load").loc[(plan, k), "load"]
+    return float(row.gold + cell + (0 if pd.isna(row["tin"]) else row["tin"]))
+
+
 def array_filled_in(a, k):
     values = np.zeros(4)
     values[k] = a

@@ -1,4 +1,4 @@
-# ruff: noqa: B905, RUF005
+# ruff: noqa: B905
 """Lists, objects, iterators and patterns keep Python's meaning when their contents vary."""
 
 import bisect
@@ -148,7 +148,7 @@ def _life(n):
     return Life.WELL if n == 0 else Life.ILL if _life(n - 1) is Life.WELL else Life.DEAD
 
 
-def _chance(n, life, terms=Terms(0.1)):  # noqa: B008
+def _chance(n, life, terms=Terms(0.1)):
     if n == 0:
         return float(life is Life.WELL)
     well = _chance(n - 1, Life.WELL, terms)

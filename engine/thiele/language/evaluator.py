@@ -180,7 +180,7 @@ class Evaluator(Scope):
         return function(*arguments, **keywords)
 
     def column(self, name: str) -> Any:
-        column = self.setup.columns[name]
+        column = self.columns[name]
         value = self.point.get(name, column.default)
         if value is None:
             raise InvalidPolicy(f"the model point has no {name}. Add that column.")

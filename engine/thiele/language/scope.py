@@ -3,7 +3,6 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 from thiele.errors import FormulaError, Slip, ThieleError, listing, suggest
@@ -28,11 +27,19 @@ class Setup:
     choices: Mapping[str, str | bool]
     source: str
 
-    @cached_property
+    @property
     def columns(self) -> dict[str, Column]:
         """The declared columns, and those that only a table's key calls for."""
-        columns = declared(self.product, Column)
+        # A notebook may declare a column after the basis was loaded.
+        members = [list(map(id, vars(parent).values())) for parent in self.product.__mro__]
+        if vars(self).get("_members") != members:
+            vars(self).update(_members=members, _columns=self._find_columns())
+        columns: dict[str, Column] = vars(self)["_columns"]
+        return columns
+
+    def _find_columns(self) -> dict[str, Column]:
         formulas = formulas_of(self.product)
+        columns = declared(self.product, Column)
         for key, table in self.tables.items():
             for axis in table.axes:
                 if axis.name not in columns and axis.name not in formulas:
@@ -71,7 +78,7 @@ class Scope(ABC):
     def __init__(self, setup: Setup) -> None:
         self.setup = setup
         self.formulas: dict[str, Formula] = formulas_of(setup.product)
-        self.view = View()
+        self.columns, self.view = setup.columns, View()
         self.product = setup.product(self)
         self._readings: dict[View, Scope] = {self.view: self}
 

@@ -1,7 +1,7 @@
 """What each instruction of the bytecode does to the stack, apart from those that jump."""
 
 import builtins
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field
 from types import CellType, CodeType
 from typing import Any
@@ -29,7 +29,7 @@ _GLOBAL = "a formula cannot assign to a global. Use a recursion on t."
 class Frame:
     """One call of a function. Its variables are in the State, under (frame, name)."""
 
-    function: Any
+    function: Hashable  # the closures of one `def` count as one
     code: CodeType
     names: dict[str, Any]
     is_authors: bool

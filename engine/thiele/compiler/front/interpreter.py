@@ -7,6 +7,7 @@ reach one are joined before it runs, and the cost of `if`s adds up and never mul
 import heapq
 import inspect
 import math
+from collections import Counter
 from dataclasses import replace
 from functools import partial
 from types import FunctionType
@@ -50,6 +51,7 @@ class Interpreter(Machine):
         super().__init__(host)
         self.translation, self._subject, self._place = host, subject, place
         self.frames: list[Frame] = []
+        self.running: Counter[Any] = Counter()  # how many frames each function has
 
     @property
     def place(self) -> str:
@@ -80,14 +82,20 @@ class Interpreter(Machine):
         code = function.code
         is_authors = calls.is_authors(function.names)
         is_authors &= not code.co_qualname.startswith("__create_fn__")  # a dataclass's own methods
-        frame = Frame(original, code, function.names, is_authors, code.co_firstlineno)
+        frame = Frame(
+            original if type(original) is FunctionType else id(code),
+            code,
+            function.names,
+            is_authors,
+            code.co_firstlineno,
+        )
         if line := decode(code).handler_line:
             if not is_authors:
                 raise Refusal(ordinary.cannot_vary(original))
             raise PlacedError(f"{code.co_filename}, line {line}: {_TRY}")
         if code.co_flags & (inspect.CO_COROUTINE | inspect.CO_ASYNC_GENERATOR):
             raise Refusal("an `async` function cannot be compiled. Make it an ordinary one.")
-        if len(self.frames) > _DEEPEST_CALL:
+        if self.running[frame.function] > _DEEPEST_CALL:
             raise Refusal(
                 f"{code.co_name} calls itself without end. To recur a varying number of times, it "
                 "must be a method or a module's function, with numbers or texts for arguments."
@@ -118,10 +126,12 @@ class Interpreter(Machine):
         self.state.stack, frame.level = (), self.level
         mark, was_doomed = len(self.exits), self.is_doomed
         self.frames.append(frame)
+        self.running[frame.function] += 1
         try:
             self._run_blocks(frame, decode(frame.code).entry, None)
         finally:
             self.frames.pop()
+            self.running[frame.function] -= 1
             self.is_doomed = was_doomed
         states = [each.state for each in self.take_exits(mark, frame)]
         code = frame.code

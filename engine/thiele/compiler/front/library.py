@@ -11,7 +11,7 @@ import math
 import operator
 import statistics
 from functools import partial
-from types import BuiltinMethodType, MethodType
+from types import BuiltinMethodType, FunctionType, MethodType
 from typing import Any
 
 import numpy as np
@@ -270,6 +270,8 @@ def stand_in_for(function: Any) -> Any:
     if isinstance(function, operator.itemgetter | operator.attrgetter):
         model = basics.picked if isinstance(function, operator.itemgetter) else basics.attributes
         return Bound(model, (function.__reduce__()[1],))
+    if type(function) is FunctionType and str(function.__module__).startswith("pandas"):
+        return {"isna": maths.is_missing, "notna": maths.is_present}.get(function.__name__)
     if not isinstance(function, MethodType | BuiltinMethodType | np.ufunc):
         return None
     owner = getattr(function, "__self__", function)

@@ -74,6 +74,7 @@ class Machine(ABC):
         self.level = 0  # of compiled loops
         self.attempts = 0  # while there are any, a refusal leads to another way being tried
         self.is_doomed = False  # an error is being worded, so its text does not matter
+        self._excludes: dict[Node, set[Node]] = {}  # the alternatives that each test rules out
 
     @abstractmethod
     def call(self, function: Any, /, *arguments: Any, **keywords: Any) -> Any: ...
@@ -198,12 +199,13 @@ class Machine(ABC):
 
     def narrowed(self, value: Either) -> Any:
         """Without the alternatives that this path rules out, as `if x is not None` does."""
-        possible = []
+        possible, holding = [], self.state.path.recent()
+        excluded = {self.graph.false}.union(*(self._excludes.get(each, ()) for each in holding))
         for condition, each in value.alternatives:
-            known = self.state.path.settles(condition, self.graph.make("not", condition))
-            if known:
+            if condition in holding:
                 return each
-            possible += [(condition, each)] * (known is None and condition is not self.graph.false)
+            if condition not in excluded and self.graph.make("not", condition) not in holding:
+                possible.append((condition, each))
         if len(possible) == 1:
             return possible[0][1]
         return Either(tuple(possible)) if 0 < len(possible) < len(value.alternatives) else value
@@ -211,15 +213,24 @@ class Machine(ABC):
     def for_each(self, value: Any, work: Callable[[Any], Any]) -> Any:
         """Work on each alternative. One that the work does not suit fails, as in Python."""
 
-        def attempt(each: Any) -> Any:
+        answers: dict[bool, set[Node]] = {True: set(), False: set()}
+
+        def attempt(condition: Node, each: Any) -> Any:
             try:
-                return work(each)
+                result = work(each)
             except (InvalidPolicy, Fault, Mismatch):
                 self.fail()
+            if type(result) is bool and type(value) is Either:
+                answers[result].add(condition)
+            return result
 
         alternatives = self.alternatives(value)
         assert alternatives is not None
-        return self.cases([(condition, partial(attempt, each)) for condition, each in alternatives])
+        result = self.cases([(when, partial(attempt, when, each)) for when, each in alternatives])
+        if type(result) is Number and result.node.is_condition:
+            for test, answer in ((result.node, False), (self.graph.make("not", result.node), True)):
+                self._excludes.setdefault(test, set()).update(answers[answer])
+        return result
 
     def plain(self, value: Any) -> Any:
         """A value that is to become one node: NaN is an error, and an Enum is its value."""

@@ -259,6 +259,8 @@ def _classes(value: Any) -> Any:
 def is_instance(machine: Machine, value: Any, classes: Any) -> bool:
     if not isinstance(value, Symbolic):
         return bool(in_python(isinstance, value, classes))
+    if type(value) is Ref and in_python(issubclass, value.kind, classes):
+        return True
     answers = {bool(in_python(issubclass, kind, classes)) for kind in _classes(value)}
     if len(answers) > 1:
         raise Refusal(

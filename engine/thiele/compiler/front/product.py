@@ -1,13 +1,16 @@
 """Tracing a product for the results that are wanted, and knowing when that need not be repeated."""
 
-from collections.abc import Callable, Mapping, Sequence
+import gc
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from types import NoneType
 from typing import Any
 
+from thiele.compiler.front.naming import NamingTranslation
 from thiele.compiler.front.state import number_node
 from thiele.compiler.front.tracer import Tracer
-from thiele.compiler.front.translation import Lessons, StartAgain, Translation
+from thiele.compiler.front.translation import Lessons, StartAgain
 from thiele.compiler.front.world import World
 from thiele.compiler.graph.nodes import Node
 from thiele.compiler.graph.trace import Trace
@@ -64,6 +67,19 @@ class Traced:
         return same_texts and self.world.is_unchanged()
 
 
+@contextmanager
+def _without_collection() -> Iterator[None]:
+    """Nearly all that is made stays in use, so a search for garbage would take time for nothing."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
+@_without_collection()
 def trace_product(
     setup: Setup,
     present: frozenset[str],
@@ -77,16 +93,16 @@ def trace_product(
     lessons.recurring = {
         getattr(setup.product, name).function for name in recurring_methods(setup.product)
     }
-    refusal = None
-    for _ in range(_MOST_PASSES):
-        translation = Translation(lessons, on_formula)
+    refusal, passes = None, 0
+    while (passes := passes + 1) < _MOST_PASSES + 3 * len(lessons.guesses):
+        translation = NamingTranslation(lessons, on_formula)
         tracer = Tracer(setup, present, translation)
         try:
             roots = _trace_roots(tracer, request)
         except StartAgain:
             continue
         except FormulaError as error:
-            translation.refusals.append(error)
+            translation.refusals[error] = None
         except ThieleError:
             if refusal is None:
                 raise
@@ -96,7 +112,7 @@ def trace_product(
         if not translation.refusals:
             tracer.trace.prune(_expressions(roots), request.formulas)
             return Traced(tracer.trace, roots, translation.world, lessons.texts)
-        refusal = refusal or translation.refusals[0]
+        refusal = refusal or next(iter(translation.refusals))
         if not translation.has_kept_a_loop or lessons.longest_unrolled >= _UNROLLED_IF_NEEDED:
             break
         # Written out, a loop may give a constant where one is needed.

@@ -154,7 +154,7 @@ def joined(a: Shape, b: Shape) -> Shape:
             like = next((n for n, old in enumerate(shapes) if _can_join(old, new)), len(shapes))
             shapes[like : like + 1] = [joined(shapes[like], new) if like < len(shapes) else new]
         if len(shapes) > _MOST_FORMS:
-            raise Shapeless("this takes too many forms")
+            raise Shapeless("its length or its form keeps changing")
         return Variants(tuple(shapes))
     a, b = widened(a), widened(b)
     if type(a) is Group and type(b) is Group:

@@ -56,15 +56,18 @@ class Path:
             guard = path._guard = graph.make("and", guard, path.condition)
         return guard
 
-    def settles(self, condition: Node, opposite: Node) -> bool | None:
-        path: Path | None = self
-        for _ in range(_CONDITIONS_RECALLED):
-            if path is None:
-                break
-            if path.condition in (condition, opposite):
-                return path.condition is condition
+    def recent(self) -> list[Node]:
+        """The last few conditions, all of which hold."""
+        conditions = [self.condition]
+        path = self.parent
+        while path and len(conditions) < _CONDITIONS_RECALLED:
+            conditions.append(path.condition)
             path = path.parent
-        return None
+        return conditions
+
+    def settles(self, condition: Node, opposite: Node) -> bool | None:
+        recent = self.recent()
+        return True if condition in recent else False if opposite in recent else None
 
 
 class State:
@@ -203,6 +206,9 @@ class Choice:
         """Of one Ref on two paths."""
         if type(yes) is not dict or type(no) is not dict:
             return self.between(yes, no)
+        if list(yes) == list(no):
+            differing = compress(yes, map(is_not, yes.values(), no.values()))
+            return yes | {key: self.between(yes[key], no[key]) for key in differing}
         keys = yes | no
         if [key for key in keys if key in no] != list(no):
             return Unusable(

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from thiele.compiler.front import arithmetic, ordinary
+from thiele.compiler.front import arithmetic, frames, ordinary
 from thiele.compiler.front.machine import Machine, usable
 from thiele.compiler.front.models import arrays, containers
 from thiele.compiler.front.operators import (
@@ -75,8 +75,8 @@ def get_item(machine: Machine, container: Any, key: Any) -> Any:
         if type(key) is slice:
             return ordinary.run(machine, operator.getitem, container, key)
         return machine.world.item(container, ordinary.to_python(machine, key))
-    if is_pandas(container) and (found := _from_pandas(machine, container, key)):
-        return get_item(machine, *found)
+    if is_pandas(container) and (cells := frames.cells_for(machine, container, key)):
+        return machine.call(*cells)
     if method := own_method(machine, container, "__getitem__"):
         return machine.call(method, container, key)
     if issubclass(class_of(container), Mapping):
@@ -177,39 +177,6 @@ def _from_array(machine: Machine, array: Any, key: Any) -> Any:
     return pick(machine, tuple(array.ravel()), position)
 
 
-def _from_pandas(machine: Machine, indexer: Any, key: Any) -> tuple[Any, Any] | None:
-    """A dict or an array with the cells of a Series or a DataFrame, and the key to give it."""
-    table, way = (
-        (indexer, "")
-        if hasattr(indexer, "ndim") and not hasattr(type(indexer), "obj")
-        else (indexer.obj, indexer.name)
-    )
-    keys = key if type(key) is tuple else (key,)
-    if not all(is_number(each) or is_text(each) for each in keys) or not hasattr(table, "index"):
-        return None
-    if way in ("iloc", "iat") and len(keys) == table.ndim:
-        return machine.world.observe(np.array, table), key
-    if table.ndim == 2 and way and len(keys) == 2 and ordinary.is_ordinary(machine, keys[1]):
-        table, keys = machine.world.item(table, keys[1]), keys[:1]
-    if table.ndim == 2 and way and len(keys) == 2 and type(keys[1]) is Text:
-        return Either(
-            tuple(
-                (when, machine.world.observe(_cells, table, name))
-                for when, name in machine.alternatives(keys[1]) or ()
-            )
-        ), keys[0]
-    if table.ndim == 1 and len(keys) == table.index.nlevels and table.index.is_unique:
-        return machine.world.observe(_cells, table), keys if len(keys) > 1 else keys[0]
-    return None
-
-
-def _cells(table: Any, column: str | None = None) -> dict[Any, Any]:
-    if column is not None and column not in table:
-        return {}
-    series = table if column is None else table[column]
-    return dict(zip(series.index.tolist(), series.to_numpy(), strict=True))
-
-
 def pairs_of(machine: Machine, mapping: Any) -> dict[Any, Any]:
     """A dict's contents. A key that it may lack has UNBOUND among its values."""
     if type(mapping) is Ref:
@@ -221,11 +188,33 @@ def find(machine: Machine, mapping: Any, key: Any) -> Any:
     """The value for a key, or UNBOUND."""
     if type(key) is Either:
         return machine.for_each(key, lambda each: find(machine, mapping, each))
-    pairs = pairs_of(machine, mapping)
+    return _find_among(machine, pairs_of(machine, mapping), key)
+
+
+def _find_by_part(machine: Machine, pairs: dict[Any, Any], key: tuple[Any, ...]) -> Any:
+    """Keys such as (sex, age) are sorted out by their texts, so that the ages need no search."""
+    pairs = {k: value for k, value in pairs.items() if isinstance(k, tuple) and len(k) == len(key)}
+    at = next((n for n, part in enumerate(key) if type(part) is not Number), 0)
+    groups: dict[Any, dict[Any, Any]] = {}
+    for each, value in pairs.items():
+        rest = each[:at] + each[at + 1 :]
+        groups.setdefault(each[at], {})[rest if len(rest) > 1 else rest[0]] = value
+    others, result = key[:at] + key[at + 1 :], UNBOUND
+    for part, group in reversed(groups.items()):
+        matches = machine.note(truth(machine, is_equal(machine, key[at], part)))
+        if matches is not machine.graph.false:
+            value = _find_among(machine, group, others if len(others) > 1 else others[0])
+            result = arithmetic.selected(machine, matches, value, result)
+    return result
+
+
+def _find_among(machine: Machine, pairs: dict[Any, Any], key: Any) -> Any:
     if ordinary.is_ordinary(machine, key):
         return in_python(pairs.get, ordinary.to_python(machine, key), UNBOUND)
     if type(key) is Number and (found := _find_in_run(machine, pairs, key)):
-        return found
+        return found[0]
+    if isinstance(key, tuple) and len(key) > 1:
+        return _find_by_part(machine, pairs, key)
     if len(pairs) > _LONGEST_CHOICE:
         raise Refusal(f"this dict has over {_LONGEST_CHOICE:,} keys. Use a table in the basis.")
     result = UNBOUND
@@ -248,7 +237,7 @@ def _find_in_run(machine: Machine, pairs: dict[Any, Any], key: Number) -> Any:
     found = graph.make("and", found, graph.make("eq", within, node))
     values = tuple(pairs[each] for each in range(low, high + 1))
     value = pick(machine, values, graph.make("sub", within, low))
-    return arithmetic.selected(machine, found, value, UNBOUND)
+    return (arithmetic.selected(machine, found, value, UNBOUND),)
 
 
 def bound(machine: Machine, value: Any, mapping: Any = None) -> Any:

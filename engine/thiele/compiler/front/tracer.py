@@ -123,7 +123,7 @@ class Tracer(Scope):
         return self.translation.machine.call(function, *arguments, **keywords)
 
     def column(self, name: str) -> Any:
-        column = self.setup.columns[name]
+        column = self.columns[name]
         if name not in self.present and column.default is not None:
             return as_declared(column, column.default)
         if not language.is_text(column):

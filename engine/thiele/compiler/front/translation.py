@@ -4,14 +4,12 @@ Some things are learnt only on the way, such as that a method recurs or what a r
 They are kept as Lessons, and the pass is made again until it teaches nothing new.
 """
 
-from collections import Counter
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
-from functools import partial
 from types import FunctionType, NoneType
 from typing import Any, NoReturn, cast
 
-from thiele.compiler.front import calls
 from thiele.compiler.front.interpreter import Interpreter
 from thiele.compiler.front.machine import RESULT, PathEnded
 from thiele.compiler.front.shapes import (
@@ -48,16 +46,11 @@ from thiele.compiler.graph.graph import Graph
 from thiele.compiler.graph.nodes import Node
 from thiele.compiler.graph.trace import Trace
 from thiele.errors import FormulaError
-from thiele.language.calls import arrange, as_given, can_be_given, name_arguments, resolve, scope_of
-from thiele.language.formula import Formula
-from thiele.language.product import Product, declared
-from thiele.language.scope import Scope
-from thiele.language.views import Given, Open, Quantity
+from thiele.language.views import Open, Quantity
 from thiele.limits import MAX_FORMULAS
 
 Work = Callable[..., Any]
 _CALLS_PER_STACK = 12
-_MOST_COPIES = 100  # of one helper, written out in one formula
 
 
 @dataclass
@@ -85,26 +78,32 @@ class Formulas:
     trace: Trace
     shapes: dict[Quantity, Shape | None] = field(default_factory=dict)
     written_out: set[Quantity] = field(default_factory=set)  # no row of numbers can hold them
-    unfinished: dict[Quantity, bool] = field(default_factory=dict)  # and whether it was guessed
+    # Each with the formulas that have been given a guess at it.
+    unfinished: dict[Quantity, set[Interpreter]] = field(default_factory=dict)
 
 
-class Translation:
+class Translation(ABC):
     def __init__(self, lessons: Lessons, on_formula: Callable[[int], None]) -> None:
         self.graph, self.world, self.depth = Graph(), World(), Depth(_CALLS_PER_STACK)
         self.lessons, self.longest_unrolled = lessons, lessons.longest_unrolled
         self.open: list[tuple[Interpreter, Formulas, Quantity]] = []
         self.has_learnt, self.has_guessed = False, False
         self.changed_at, self.has_kept_a_loop, self.blocks_run = lessons.changed_at, False, 0
-        self.refusals: list[FormulaError] = []
-        self._copies: Counter[tuple[Interpreter, FunctionType]] = Counter()
-        self._numbered: dict[str, set[tuple[Any, ...]]] = {}
-        self._names: dict[FunctionType, str] = {}
-        self._methods: dict[FunctionType, str] = {}
+        self.refusals: dict[FormulaError, Interpreter | None] = {}  # and where each was met
         self._on_formula, self._count = on_formula, 0
 
     @property
     def machine(self) -> Interpreter:
         return self.open[-1][0]
+
+    @abstractmethod
+    def as_formula(
+        self,
+        machine: Interpreter,
+        function: FunctionType,
+        arguments: tuple[Any, ...],
+        keywords: dict[str, Any],
+    ) -> Any: ...
 
     def ask_for_texts(self, columns: Iterable[str]) -> NoReturn:
         if self.machine.is_doomed:
@@ -119,7 +118,8 @@ class Translation:
             raise StartAgain
 
     def can_wait(self, error: PlacedError) -> bool:
-        self.refusals += [error] * self.has_guessed
+        if self.has_guessed:
+            self.refusals[error] = self.machine if self.open else None
         return self.has_guessed
 
     def read(
@@ -164,8 +164,9 @@ class Translation:
             return formulas.shapes[quantity]
         key = (formulas.name, quantity)
         if quantity in formulas.unfinished:
-            formulas.unfinished[quantity] = self.has_guessed = True
-            return self.lessons.guesses.get(key, NUMBER)
+            formulas.unfinished[quantity].add(self.machine)
+            self.has_guessed = True
+            return self._guess(key)
         self._count += 1
         self._on_formula(self._count)
         if self._count > MAX_FORMULAS:
@@ -173,16 +174,31 @@ class Translation:
                 f"{place}: with {quantity}, the product passes {MAX_FORMULAS:,} formulas, which is "
                 "the limit. Give like formulas one name and a further argument."
             )
-        formulas.unfinished[quantity] = False
-        machine = Interpreter(self, str(quantity), place)
-        self.open.append((machine, formulas, quantity))
-        try:
-            shape = self.depth.call(self._interpret, formulas, quantity, count, place, work)
-        finally:
-            self.open.pop()
-            del formulas.unfinished[quantity]
+        while True:
+            machine, guess = Interpreter(self, str(quantity), place), self._guess(key)
+            formulas.unfinished[quantity] = misled = set()
+            self.open.append((machine, formulas, quantity))
+            try:
+                shape = self.depth.call(self._interpret, formulas, quantity, count, place, work)
+            finally:
+                self.open.pop()
+                del formulas.unfinished[quantity]
+            if self._guess(key) == guess:
+                break
+            if misled != {machine}:
+                self.has_learnt = True
+                break
+            # No other formula was misled, so this one alone is interpreted again.
+            self._forget_refusals(machine)
         formulas.shapes[quantity] = shape
         return shape
+
+    def _forget_refusals(self, machine: Interpreter) -> None:
+        """They came of a wrong guess."""
+        self.refusals = {error: by for error, by in self.refusals.items() if by is not machine}
+
+    def _guess(self, key: tuple[str, Quantity]) -> Shape | None:
+        return self.lessons.guesses.get(key, NUMBER)
 
     def _interpret(
         self, formulas: Formulas, quantity: Quantity, count: int, place: str, work: Work
@@ -199,29 +215,28 @@ class Translation:
             result = shape = None
         except Shapeless as problem:
             if formulas.unfinished[quantity]:
-                raise PlacedError(
-                    f"{place}: {quantity} recurs, and {problem}. Make it give numbers, and give it "
-                    "a further argument in place of a list, as in sick(self, t, months)."
-                ) from None
+                self._forget_refusals(machine)
+                raise _cannot_recur(place, quantity, problem) from None
             formulas.written_out.add(quantity)
             return None
         if formulas.unfinished[quantity]:
-            shape = self._compare_with_guess((formulas.name, quantity), shape)
+            try:
+                shape = self._compare_with_guess((formulas.name, quantity), shape)
+            except Shapeless as problem:
+                raise _cannot_recur(place, quantity, problem) from None
         parts = parts_of(quantity, shape)
         for part, body in zip(parts, self.outcome(result, shape, len(parts), 0), strict=True):
             formulas.trace.formulas[part], formulas.trace.places[part] = body, place
         return shape
 
     def _compare_with_guess(self, key: tuple[str, Quantity], shape: Shape | None) -> Shape | None:
-        guesses = self.lessons.guesses
-        guess = guesses.get(key, NUMBER)
+        guesses, guess = self.lessons.guesses, self._guess(key)
         both = shape and guess and joined(guess, shape)
         if shape is None or both == guess is not None:
             return shape and guess
         # A first guess that was wrong may have tainted the result, so it is forgotten.
         is_number = type(both) is Scalar and not both.kinds & {*TRUTHS, str}
         guesses[key] = (both or shape) if key in guesses or is_number else None
-        self.has_learnt = True
         return shape
 
     def outcome(self, result: Any, shape: Shape | None, size: int, mark: int) -> list[Node]:
@@ -242,95 +257,12 @@ class Translation:
         first, *others = (each.node for each in last.variables[RESULT])
         return [graph.after(first, *(n for n in last.unchecked if n not in others)), *others]
 
-    def as_formula(
-        self,
-        machine: Interpreter,
-        function: FunctionType,
-        arguments: tuple[Any, ...],
-        keywords: dict[str, Any],
-    ) -> Any:
-        """A function that recurs, or that is called very often, is a formula with a name."""
-        if not calls.is_authors(function.__globals__):
-            return NotImplemented
-        named = name_arguments(function, arguments, keywords)
-        product = arguments[0] if arguments and isinstance(arguments[0], Product) else None
-        given = (named or [])[product is not None :]
-        if not given or not all(_can_be_argument(value) for _, value in given):
-            return NotImplemented
-        if function not in self.lessons.recurring:
-            self._copies[machine, function] += 1
-            is_within = any(frame.function is function for frame in machine.frames)
-            if not (
-                is_within
-                or self._copies[machine, function] > max(_MOST_COPIES, self.longest_unrolled)
-            ):
-                return NotImplemented
-            self.has_kept_a_loop |= not is_within
-            if is_within:
-                self.lessons.recurring.add(function)
-                self.has_learnt = True
 
-        def call_with(position: int, value: Any) -> Any:
-            values = [each for _, each in given]
-            values[position] = value
-            positional, named = arrange(function, [*arguments[: product is not None], *values])
-            return machine.call(function, *positional, **named)
-
-        for position, (_, value) in enumerate(given):
-            if type(value) is Either or (type(value) is Text and not value.columns):
-                return machine.for_each(value, partial(call_with, position))
-        return self._read_call(function, product, given)
-
-    def _read_call(
-        self, function: FunctionType, product: Product | None, given: list[tuple[str, Any]]
-    ) -> Any:
-        _, formulas, reader = self.open[-1]
-        scope: Scope | None = product._scope if product else None
-        scopes = [each for each in (scope, *(scope_of(value) for _, value in given)) if each]
-        if any(
-            s.view.restart != reader.view.restart or s.rebased_by != formulas.name for s in scopes
-        ):
-            return NotImplemented
-        name = self._name_of(function, product)
-        numbers = tuple(v for n, v in given if n != "t" and is_number(v) and type(v) is not Number)
-        seen = self._numbered.setdefault(name, set())
-        if len(seen) > self.longest_unrolled + 4 and name not in self.lessons.many_valued:
-            self.lessons.many_valued.add(name)
-            self.has_learnt = True
-        seen.add(numbers)
-        is_general = name in self.lessons.many_valued
-        arguments = tuple(self._named_argument(n, v, is_general) for n, v in given)
-        view = scope.view if scope else reader.view.on_experience()
-        quantity = Quantity(view, name, arguments)
-
-        def work(*values: Any) -> Any:
-            filled = [
-                resolve(each, scopes[0]) if scopes else each for each in quantity.filled(*values)
-            ]
-            return self.machine.write_out(
-                function, *arrange(function, [*[product] * bool(product), *filled])
-            )
-
-        values = [v for (_, v), each in zip(given, arguments, strict=True) if type(each) is Open]
-        place = f"{function.__code__.co_filename}, line {function.__code__.co_firstlineno}"
-        return self.read(formulas, quantity, values, place, work)
-
-    def _named_argument(self, name: str, value: Any, is_general: bool) -> Given | Open:
-        if type(value) is Text or (type(value) is Number and value.kinds & TRUTHS):
-            return Open(name, shape_of(value, self.machine.state))
-        is_open = type(value) is Number or (
-            type(value) in (int, float) and (is_general or name == "t")
-        )
-        return Open(name) if is_open else as_given(value)
-
-    def _name_of(self, function: FunctionType, product: Product | None) -> str:
-        """A method's own name. Other functions get one that no method can have."""
-        if function not in self._names:
-            if product and not self._methods:
-                self._methods = {f.function: n for n, f in declared(type(product), Formula).items()}
-            own = self._methods.get(function) if product else None
-            self._names[function] = own or f"{function.__name__} {len(self._names)}"
-        return self._names[function]
+def _cannot_recur(place: str, quantity: Quantity, problem: Shapeless) -> PlacedError:
+    return PlacedError(
+        f"{place}: {quantity} recurs, and {problem}. Make it give numbers, and give it a further "
+        "argument in place of a list, as in sick(self, t, months)."
+    )
 
 
 def parts_of(quantity: Quantity, shape: Shape | None) -> list[Quantity]:
@@ -344,12 +276,6 @@ def _constant(body: Node, shape: Scalar) -> Node | None:
     """A formula that is always one number is passed on as that, so unused features cost nothing."""
     value = body.args[0] if body.op == "after" else body
     return value if value.op == "const" and not shape.kinds & {NoneType, str} else None
-
-
-def _can_be_argument(value: Any) -> bool:
-    if type(value) is Either:
-        return all(_can_be_argument(each) for _, each in value.alternatives)
-    return type(value) in (Number, Text) or can_be_given(value)
 
 
 def _as_argument(value: Any) -> Any:

@@ -160,7 +160,7 @@ class Array:
 
     def __getattr__(self, name: str) -> Any:
         if name in ("shape", "size", "T"):
-            return by_numpy(operator.attrgetter(name), self)
+            return by_numpy(getattr, self, name)
         return functools.partial(by_numpy, getattr(np.ndarray, name), self)
 
     def store(self, rows: list[Any]) -> None:
@@ -198,8 +198,10 @@ def sign_of(value: Any) -> Any:
 def interpolated(x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None) -> Any:
     if hasattr(x, "__len__"):
         return Array([interpolated(each, xp, fp, left, right) for each in x])
-    if (left is not None and x < xp[0]) or (right is not None and x > xp[-1]):
-        return numpy_number(float(left if x < xp[0] else right))
+    if left is not None and x < xp[0]:
+        return numpy_number(float(left))
+    if right is not None and x > xp[-1]:
+        return numpy_number(float(right))
     at = min(max(after_equal(xp, x) - 1, 0), len(xp) - 2)
     if x <= xp[0] or x >= xp[-1]:
         return numpy_number(float(fp[0] if x <= xp[0] else fp[-1]))

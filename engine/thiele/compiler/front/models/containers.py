@@ -222,6 +222,29 @@ def with_keys(keys: Items, value: Any = None) -> dict[Any, Any]:
     return as_dict((key, value) for key in keys)
 
 
+def cell_of(columns: Any, row: Any, column: Any) -> Any:
+    return columns[column][row]
+
+
+def row_of(columns: Any, row: Any) -> Any:
+    return Row({name: cells[row] for name, cells in columns.items()})
+
+
+class Row:
+    """One of a DataFrame."""
+
+    def __init__(self, cells: dict[Any, Any]) -> None:
+        self._cells = cells
+
+    def __getitem__(self, name: Any) -> Any:
+        return self._cells[name]
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in self._cells:
+            refuse(f"a row that varies has no .{name}. Read its cells by their columns' names.")
+        return self._cells[name]
+
+
 def same_pairs(a: Any, b: Any) -> bool:
     return len(a) == len(b) and all(key in b and is_equal(a[key], b[key]) for key in a)
 

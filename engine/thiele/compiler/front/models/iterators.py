@@ -9,6 +9,8 @@ import numpy as np
 from thiele.compiler.front.models.basics import found
 from thiele.compiler.front.models.supplied import MISSING, Function, Items, fixed_items
 
+_ENDED = object()
+
 
 def each(items: Items) -> Iterator[Any]:
     yield from items
@@ -129,14 +131,14 @@ def zipped(*sequences: Items, strict: bool = False) -> Iterator[Any]:
     for item in sequences[0] if sequences else ():
         row: tuple[Any, ...] = (item,)
         for other in others:
-            value = next(other, MISSING)
-            if value is MISSING:
+            value = next(other, _ENDED)
+            if value is _ENDED:
                 if strict:
                     raise ValueError
                 return
             row = (*row, value)
         yield row
-    if strict and any(next(other, MISSING) is not MISSING for other in others):
+    if strict and any(next(other, _ENDED) is not _ENDED for other in others):
         raise ValueError
 
 

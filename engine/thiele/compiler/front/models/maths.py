@@ -122,3 +122,11 @@ def both(a: Any, b: Any) -> bool:
 
 def either(a: Any, b: Any) -> bool:
     return bool(a or b)
+
+
+def is_missing(value: Any) -> bool:
+    return value is None or (not isinstance(value, str) and math.isnan(value))
+
+
+def is_present(value: Any) -> bool:
+    return not is_missing(value)
