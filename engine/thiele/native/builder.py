@@ -182,7 +182,7 @@ class Function:
     ) -> None:
         self.module, self.name, self.result, self._traits = module, name, result, traits
         self.parameters = [Value(self, kind, f"%p{n}") for n, kind in enumerate(parameters)]
-        self.flags = ""
+        self.flags = self.linkage = ""
         self._entry: list[str] = []
         self._lines: list[str] = []
         self._count = 0
@@ -190,7 +190,7 @@ class Function:
     def text(self) -> str:
         parameters = ", ".join(map(str, self.parameters))
         last = "ret void" if self.result == VOID else "unreachable"
-        head = f"define {self.result} @{self.name}({parameters}) nounwind {self._traits} {{"
+        head = f"define {self.linkage}{self.result} @{self.name}({parameters}) nounwind {self._traits} {{"
         return "\n".join([head, *self._entry, *self._lines, last, "}"])
 
     def line(self, text: str) -> None:
@@ -359,7 +359,10 @@ class Function:
         """As `for number in range(start, stop, step)`."""
         counter, body, rest = Variable(self, INT, start), self.label(), self.label()
         goes_on = "<" if step > 0 else ">"
-        self.branch(self.compare(goes_on, counter.get(), stop), body, rest)
+        if isinstance(start, int) and isinstance(stop, int) and range(start, stop, step):
+            self.jump(body)
+        else:
+            self.branch(self.compare(goes_on, counter.get(), stop), body, rest)
         self.start(body)
         yield (number := counter.get())
         counter.set(number + step)
@@ -372,8 +375,12 @@ class Module:
         self.functions: dict[str, Function] = {}
         self._declarations: dict[str, str] = {}
 
-    def function(self, name: str, result: Type, *parameters: Type, traits: str = "") -> Function:
+    def function(
+        self, name: str, result: Type, *parameters: Type, traits: str = "", private: bool = False
+    ) -> Function:
+        """A `private` one has no address outside the module, and is dropped once it is inlined."""
         self.functions[name] = Function(self, name, result, parameters, traits)
+        self.functions[name].linkage = "private " * private
         return self.functions[name]
 
     def declare(self, name: str, result: Type, parameters: Sequence[Type]) -> None:
@@ -401,3 +408,9 @@ def gather(base: Value, index: Value, element: Type = REAL) -> Value:
     return code.call(
         name, kind, base.at(index, element), alignment, every_lane, Value(code, kind, "poison")
     )
+
+
+def prefetch(address: Value) -> None:
+    """Ask for a cache line that will be read soon."""
+    code = address.code
+    code.call("llvm.prefetch.p0", VOID, address, *(code.value(each, INT32) for each in (0, 2, 1)))

@@ -2,16 +2,19 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 
 _SEXES = {"m": "M", "male": "M", "males": "M", "f": "F", "female": "F", "females": "F"}
 
 
+@lru_cache(4096)
 def normal_name(name: str) -> str:
     """`Issue Age`, `IssueAge` and `ISSUE_AGE` are all `issue_age`."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", "_", name.strip())
     return re.sub(r"[\s_-]+", "_", spaced).strip("_").lower()
 
 
+@lru_cache(4096)
 def bare_name(name: str) -> str:
     """Without spaces or punctuation: `ISSUEAGE` and `Issue.Age` agree."""
     return re.sub(r"[\s_.*:$£€¥()\[\]-]+", "", name.casefold())

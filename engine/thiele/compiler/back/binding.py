@@ -1,11 +1,12 @@
 """The numbers that a kernel is called with: one basis's settings and tables, folded and flat."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from thiele.compiler.back.instructions import SHORT_TABLE
 from thiele.compiler.graph.nodes import Node, reachable
 from thiele.compiler.graph.operations import IN_NUMPY
 from thiele.compiler.middle.folding import is_the_clock
@@ -40,22 +41,22 @@ class Binder:
     def bind(self, settings: Iterable[Node]) -> Arguments:
         with np.errstate(all="ignore"):
             values = np.array([self._evaluate(node, None) for node in settings], dtype=np.float64)
-        return Arguments(values, np.concatenate(list(self._parts.values())))
+        return Arguments(values, np.concatenate([*self._parts.values(), np.zeros(SHORT_TABLE)]))
 
-    def _evaluate(self, root: Node, anchor: Node | None) -> Any:
+    def _evaluate(self, root: Node, anchor: Node | None, forms: Sequence[Node] = ()) -> Any:
         """A node's value; an array of them, one for each cell, if it depends on `anchor`."""
+        for form in forms:
+            assert anchor
+            self._known.setdefault(anchor, {})[form] = self._values_of(anchor)
 
         def known(node: Node) -> dict[Node, Any]:
             return self._known.setdefault(anchor if node.pace else None, {})
 
         def missing(node: Node) -> list[Node]:
-            return [] if node is anchor else [arg for arg in node.args if arg not in known(arg)]
+            return [arg for arg in node.args if arg not in known(arg)]
 
         for node in [] if root in known(root) else reachable([root], missing):
-            if node is anchor:
-                known(node)[node] = self._values_of(node)
-            elif node not in known(node):
-                known(node)[node] = self._compute(node, [known(arg)[arg] for arg in node.args])
+            known(node)[node] = self._compute(node, [known(arg)[arg] for arg in node.args])
         return known(root)[root]
 
     def _values_of(self, anchor: Node) -> Floats:
@@ -100,14 +101,14 @@ class Binder:
             return float(np.prod([len(axis.labels) + 2 for axis in table.axes[:which]]))
         return len(labels) + (what == "border")
 
-    def _offset(self, what: str, subject: Any, detail: Any = None) -> np.float64:
+    def _offset(self, what: str, subject: Any, detail: Any = None, forms: Any = ()) -> np.float64:
         if what == "table":
             return self._place(self._bordered(self._tables[subject]))
         if what == "items":
             return self._place(np.array(subject))
         if what == "folded":
-            cells = self._evaluate(subject, detail)
-            start = self._place(np.broadcast_to(cells, self._evaluate(detail, detail).shape))
+            cells = self._evaluate(subject, detail, forms)
+            start = self._place(np.broadcast_to(cells, self._values_of(detail).shape))
             return start - detail.low if detail.op != "cell" and is_the_clock(detail) else start
         labels = self._tables[subject].axes[detail].labels
         keys = np.array([text_code(key) if isinstance(key, str) else key for key in labels], float)

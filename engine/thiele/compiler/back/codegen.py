@@ -4,14 +4,16 @@
 cohort, longest first, and `project` takes each pack through time.
 """
 
+import os
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
 
 from thiele.compiler.back.control import Control
+from thiele.compiler.back.instructions import write_short_look_up
 from thiele.compiler.back.memo import Shared
 from thiele.compiler.back.regions import Region, Sink
-from thiele.compiler.back.storage import Bits, Layout, Part, Slot
+from thiele.compiler.back.storage import ALIGNED, Bits, Layout, Part, Slot
 from thiele.compiler.back.time_loop import Pack, TimeLoop, add_across
 from thiele.compiler.graph.cycles import components
 from thiele.compiler.graph.nodes import REDUCTIONS, Node, Pace
@@ -27,6 +29,7 @@ from thiele.native.builder import (
     Value,
     Variable,
     gather,
+    prefetch,
 )
 from thiele.native.machine import vector_lanes
 
@@ -94,9 +97,10 @@ class _Generator:
         self.ready: set[Node] = set()
 
     def source(self) -> Source:
-        self._span(self.module.function("span", INT, POINTER))
-        self._project(self.module.function("project", INT, POINTER))
+        self._span(self.module.function("span", INT, POINTER, traits=ALIGNED))
+        self._project(self.module.function("project", INT, POINTER, traits=ALIGNED))
         self.control.write_formulas()
+        write_short_look_up(self.module)
         layout, nodes = self.layout, [node for each in self.passes for node in each.nodes]
         return Source(
             text=self.module.text(),
@@ -196,6 +200,11 @@ class _Generator:
                 starts.at(number + 1).load(INT) - first,
                 self._rows(context.work, order, first, starts.at(number + 1).load(INT)),
             )
+            ends = (starts.at(code.lesser(number + k, packs)).load(INT) for k in (1, 2))
+            with code.counting(*ends) as position:  # the next pack's rows lie all over the chunk
+                row = order.at(position, INT32).load(INT32).to(INT)
+                for column in range(len(self.inputs)):
+                    prefetch(inputs.at(size * column + row))
             leader = rows.load(INT32).to(INT)
             longest, cohort, group = (
                 keys.at(size * k + leader, INT32).load(INT32).to(INT) for k in range(3)

@@ -5,12 +5,13 @@ import struct
 from collections.abc import Iterable
 from functools import partial
 
-from thiele.compiler.back.instructions import FAST_FLAGS
+from thiele.compiler.back.instructions import FAST_FLAGS, RECENT_SIZE
 from thiele.compiler.back.memo import Field, Head, Memo, Record, Shared, write_routines
 from thiele.compiler.back.regions import Context, Region, Sink
-from thiele.compiler.back.storage import Bits, Layout, Part, Slot, new_slot
+from thiele.compiler.back.storage import ALIGNED, LINE, Bits, Layout, Part, Slot, new_slot
 from thiele.compiler.graph.cycles import components
 from thiele.compiler.graph.nodes import LoopParts, Node, reachable
+from thiele.compiler.graph.operations import LIBRARY
 from thiele.compiler.middle.model import Callee, Model
 from thiele.limits import MAX_LOOP_TURNS, MAX_RECURSION_DEPTH
 from thiele.native.builder import FLAG, INT, POINTER, REAL, Function, Module, Value, Variable
@@ -56,9 +57,13 @@ class Control:
 
     def begin(self, context: Context, arena: Value, arena_size: Value) -> None:
         """At the start of a kernel."""
+        code, shared = context.code, Record(context.work)
+        for name in sorted({node.op for node in self.users if node.op in LIBRARY and node.lane}):
+            recent = context.work.at(self._layout.offset(name, RECENT_SIZE))
+            with code.counting(0, RECENT_SIZE, LINE) as first:
+                recent.at(first).store(code.value(-1, INT.wide(LINE)))
         if not self._names:
             return
-        code, shared = context.code, Record(context.work)
         stack = code.stack(INT).cast("ptrtoint", INT)
         shared[Shared.STACK_END] = stack - (DEEP_STACK_BYTES - _STACK_IN_RESERVE)
         shared[Shared.PACK], shared[Shared.RUNAWAYS] = 1, 0
@@ -78,7 +83,9 @@ class Control:
             write_routines(self._module)
         for callee, name in self._names.items():
             parameters = POINTER, INT, INT, INT, *[REAL] * len(callee.whole)
-            self._write_formula(self._module.function(name, POINTER, *parameters), callee)
+            self._write_formula(
+                self._module.function(name, POINTER, *parameters, traits=ALIGNED), callee
+            )
 
     def _called_alike(self) -> set[Callee]:
         """The formulas whose recursion takes the same course for every policy.
@@ -157,12 +164,15 @@ class Control:
         """A formula's values for arguments that are the same in these lanes."""
         code, work = region.context.code, region.context.work
         memo = Memo(work, callee, self._layout)
-        row, column = memo.keys(arguments)
-        cell = memo.find(row, column)
-        done = code.select(memo.is_for(cell, arguments), cell[Head.DONE], 0)
-        found = Variable(code, POINTER, cell.address)
-        with code.when((lanes & ~done).differs(0), rarely=True):
-            found.set(code.call(self._names[callee], POINTER, work, lanes, row, column, *arguments))
+        found = Variable(code, POINTER, memo.table.pointer(Field.CELLS))  # any cell is safe to read
+        with code.when(lanes.differs(0)):
+            row, column = memo.keys(arguments)
+            cell = memo.find(row, column)
+            found.set(cell.address)
+            done = code.select(memo.is_for(cell, arguments), cell[Head.DONE], 0)
+            with code.when((lanes & ~done).differs(0), rarely=True):
+                name = self._names[callee]
+                found.set(code.call(name, POINTER, work, lanes, row, column, *arguments))
         return Slot(found.get(), memo.head_size).load(self._layout.whole)
 
     def _write_call(self, region: Region, call: Node) -> None:

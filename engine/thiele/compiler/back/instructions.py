@@ -5,11 +5,26 @@ from collections.abc import Callable
 
 from thiele.compiler.graph.nodes import Node
 from thiele.compiler.graph.operations import LIBRARY, NULL
-from thiele.native.builder import FLAG, INT, INT32, REAL, Function, Value, Variable, gather
+from thiele.native.builder import (
+    FLAG,
+    INT,
+    INT32,
+    POINTER,
+    REAL,
+    Function,
+    Module,
+    Value,
+    Variable,
+    gather,
+)
+from thiele.native.machine import vector_lanes
 from thiele.native.powers import lane_exp, lane_log, lane_power
 
 FAST_FLAGS = "contract nsz"
-_SMALL_WHOLE = 2.0**40
+SHORT_TABLE = 16  # so many cells can be read from the start of any table
+RECENT_SIZE = 4 * 1024
+_SMALL_WHOLE, _WIDEST = 2.0**40, 8
+_GOLDEN = -0x61C8864680B583EB  # multiplying by it mixes a number's bits
 
 
 def arithmetic(code: Function, node: Node, operands: list[Value]) -> Value:
@@ -115,15 +130,67 @@ _INSTRUCTIONS: dict[str, Callable[..., Value]] = {
 }
 
 
+def look_up(table: Value, index: Value) -> Value:
+    """A gather takes a cycle or more for each lane. The start of a table, which is all of most
+    tables, can be read from two registers in the time of one lane.
+    """
+    code, lanes = table.code, index.type.lanes
+    if lanes != _WIDEST or vector_lanes() != _WIDEST:
+        return gather(table, index.to(INT32))
+    whole, result = index.to(INT), Variable(code, REAL.wide(lanes))
+    far, near, rest = code.label(), code.label(), code.label()
+    code.branch(code.any_of(whole >= SHORT_TABLE), far, near)
+    code.start(far)
+    result.set(gather(table, whole))
+    code.jump(rest)
+    code.start(near)
+    result.set(code.call("short_look_up", result.type, table, whole))
+    code.jump(rest)
+    code.start(rest)
+    return result.get()
+
+
+def write_short_look_up(module: Module) -> None:
+    """LLVM knows this pattern for a permutation."""
+    kind = REAL.wide(_WIDEST)
+    code = module.function("short_look_up", kind, POINTER, INT.wide(_WIDEST), traits="alwaysinline", private=True)
+    table, index = code.parameters
+    halves = []
+    for first in (0, _WIDEST):
+        cells, result = table.at(first).load(kind), Value(code, kind, "poison")
+        positions = index & (_WIDEST - 1)
+        for lane in range(_WIDEST):
+            cell = cells.lane(positions.lane(lane))
+            result = code.emit(kind, f"insertelement {result}, {cell}, i32 {lane}")
+        halves.append(result)
+    code.give(code.select(index < _WIDEST, *halves))
+
+
+def remembered(name: str, operands: list[Value], recent: Value) -> Value:
+    """A function of the C library. Policies share few rates and years, so results are kept.
+
+    `recent` starts as all ones, which are the bits of no operand.
+    """
+    code, keys = recent.code, [operand.bits_as(INT) for operand in operands]
+    mixed = (keys[0] + (keys[-1] >> 32)) * _GOLDEN
+    entry = recent.at(((mixed >> 50) & (RECENT_SIZE // 4 - 1)) * 4)
+    is_other = entry.load(INT).differs(keys[0]) | entry.at(1).load(INT).differs(keys[-1])
+    with code.when(is_other):
+        entry.store(keys[0])
+        entry.at(1).store(keys[-1])
+        entry.at(2).store(code.call(name, REAL, *operands))
+    return entry.at(2).load()
+
+
 def rank(keys: Value, count: Value, key: Value) -> Value:
     """How many of the sorted keys[1:] are at most `key`. Past the last there are as many NaNs."""
     code = keys.code
-    found = Variable(code, INT32.wide(key.type.lanes), 0)
+    found = Variable(code, INT.wide(key.type.lanes), 0)
     leading_zeros = code.call("llvm.ctlz.i64", INT, count, code.value(False, FLAG))
-    stride = Variable(code, INT32, (code.value(1, INT) << (63 - leading_zeros)).to(INT32))
+    stride = Variable(code, INT, code.value(1, INT) << (63 - leading_zeros))
     with code.loop() as search:
         trial = found.get() + stride.get()
-        found.set(code.select(gather(keys, trial) <= key, trial, found.get()))
+        found.set(code.select(look_up(keys, trial) <= key, trial, found.get()))
         stride.set(stride.get() >> 1)
         search.leave_if(stride.get().equals(0))
     return found.get().to(REAL)

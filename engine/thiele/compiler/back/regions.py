@@ -33,7 +33,7 @@ class Sink:
     nodes: Sequence[Node]
     act: Callable[..., None]  # given the part, and then the values
     overwrites: Node | None = None
-    before: Callable[[], None] = lambda: None  # its segment
+    before: Callable[[], None] = lambda: None  # its segment, if that is a loop
     after: Callable[[], None] = lambda: None
 
 
@@ -188,7 +188,7 @@ class Region:
         table = context.tables.at(self.integer(start))
         if node.op == "rank":
             return instructions.rank(table, self.integer(node.args[1]), get(index))
-        return gather(table, get(index).to(INT32) if index.lane else self.integer(index))
+        return instructions.look_up(table, get(index) if index.lane else self.integer(index))
 
     def _compute_alone(self, node: Node, lasting: bool) -> None:
         code, layout = self.context.code, self.context.layout
@@ -199,8 +199,9 @@ class Region:
         for address, arg in zip(operands, node.args, strict=True):
             Slot(address).store(layout.whole, self.get(arg))
         with code.counting(0, layout.width) as lane:
-            value = code.call(node.op, REAL, *(address.at(lane).load() for address in operands))
-            operands[0].at(lane).store(value)
+            given = [address.at(lane).load() for address in operands]
+            recent = self.context.work.at(layout.offset(node.op, instructions.RECENT_SIZE))
+            operands[0].at(lane).store(instructions.remembered(node.op, given, recent))
         self.put(node, layout.whole, Slot(operands[0]).load(layout.whole))
 
     def put(self, node: Node, part: Part, value: Value) -> None:
@@ -210,14 +211,14 @@ class Region:
     def _compute_segment(self, segment: list[Node | Sink], stride: int) -> None:
         code, width = self.context.code, self.context.layout.width
         sinks = [item for item in segment if type(item) is Sink]
-        for sink in sinks:
-            sink.before()
-        if stride < width:
-            with code.counting(0, width, stride) as first:
-                self._compute_part(segment, Part(first, stride))
-        else:
+        if stride == width:
             self._compute_part(segment, Part(0, width))
             code.split_block()
+            return
+        for sink in sinks:
+            sink.before()
+        with code.counting(0, width, stride) as first:
+            self._compute_part(segment, Part(first, stride))
         for sink in sinks:
             sink.after()
 

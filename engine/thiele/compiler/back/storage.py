@@ -7,6 +7,8 @@ from thiele.compiler.graph.nodes import Node
 from thiele.native.builder import FLAG, INT, REAL, Function, Type, Value
 
 LINE = 8  # numbers in a cache line
+# Otherwise the vectors that a function spills straddle cache lines, or at worst two pages.
+ALIGNED = "alignstack(64)"
 
 
 class Part(NamedTuple):

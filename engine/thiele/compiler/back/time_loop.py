@@ -12,13 +12,11 @@ from functools import partial
 from thiele.compiler.back.regions import Region, Sink
 from thiele.compiler.back.storage import Bits, Part, Slot, new_slot
 from thiele.compiler.graph.cycles import components
-from thiele.compiler.graph.nodes import Node, Pace
+from thiele.compiler.graph.nodes import MARKS, Node, Pace
 from thiele.compiler.middle.model import Model
 from thiele.compiler.middle.passes import TimePass
 from thiele.compiler.middle.recursion import Direction
 from thiele.native.builder import INT, INT32, REAL, VOID, Value, Variable
-
-_MARKS = ("period_mark", "date_mark")
 
 
 @dataclass
@@ -40,23 +38,28 @@ class Pack:
 def add_across(pack: Pack, node: Node, mask: Node | Bits, address: Callable[[], Value]) -> Sink:
     """Add a value of each policy to a sum. The order is fixed by the pack's width alone."""
     code, native = pack.region.context.code, pack.region.context.layout.native
-    total = Variable(code, REAL.wide(native))
+    total, width = Variable(code, REAL.wide(native)), pack.region.context.layout.width
+
+    def begin() -> None:
+        total.set(address().load(total.type))
+
+    def end() -> None:
+        address().store(total.get())
 
     def add(part: Part, value: Value, lanes: Value | None = None) -> None:
-        value, lanes = (
-            code.spread(value, part.lanes),
-            lanes if lanes is not None else mask.load(part),
-        )  # type: ignore[union-attr]
+        if lanes is None:
+            assert isinstance(mask, Bits)
+            lanes = mask.load(part)
+        value = code.spread(value, part.lanes)
+        if part.lanes == width:
+            begin()
         for first in range(0, part.lanes, native):
             more = total.get() + value.lanes(first, native)
             total.set(code.select(lanes.lanes(first, native), more, total.get()))
+        if part.lanes == width:
+            end()
 
-    return Sink(
-        [node, mask] if isinstance(mask, Node) else [node],
-        add,
-        before=lambda: total.set(address().load(total.type)),
-        after=lambda: address().store(total.get()),
-    )
+    return Sink([node, mask] if isinstance(mask, Node) else [node], add, before=begin, after=end)
 
 
 class TimeLoop:
@@ -94,7 +97,7 @@ class TimeLoop:
             if node.op in ("cell", "entry") and not node.lane and node.args[0].pace == Pace.RUN:
                 region.integers[node.args[0]] = region.integer(node.args[0])
         time = Variable(code, INT, 0 if self.is_forward else pack.longest - 1)
-        due = {kind: Variable(code, INT, time.get() + (not self.is_forward)) for kind in _MARKS}
+        due = {kind: Variable(code, INT, time.get() + (not self.is_forward)) for kind in MARKS}
         with code.loop() as events:
             now = time.get()
             events.leave_if(now >= pack.longest if self.is_forward else now < 0)
@@ -139,14 +142,14 @@ class TimeLoop:
         """Each slow value is worked out again if one of its marks has fallen due."""
         code, kinds = self.code, dict[Node, frozenset[str]]()
         for node in nodes:
-            if node.op in _MARKS:
+            if node.op in MARKS:
                 region.places[node], region.integers[node] = now.to(REAL), now
-            own = frozenset({node.op} if node.op in _MARKS else ())
+            own = frozenset({node.op} if node.op in MARKS else ())
             kinds[node] = own.union(*(kinds.get(arg, ()) for arg in node.args))
         slow = [node for node in nodes if node.pace == Pace.SLOW and not node.scope]
         inside = [node for node in nodes if node.scope]
         region.compute(node for node in slow if not node.lane)
-        for kind in _MARKS:
+        for kind in MARKS:
             is_due = now >= due[kind].get() if self.is_forward else now < due[kind].get()
             with code.when(is_due):
                 region.compute(inside + [n for n in slow if kinds[n] == {kind}], lasting=True)

@@ -25,9 +25,9 @@ from thiele.compiler.front.operators import (
 from thiele.compiler.front.state import number_node
 from thiele.compiler.front.values import (
     LAST,
-    Earlier,
     PLAIN,
     UNBOUND,
+    Earlier,
     Either,
     Items,
     Number,

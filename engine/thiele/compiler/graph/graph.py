@@ -219,6 +219,8 @@ class Graph:
             return b
         if b is decisive or _are_opposite(a, b):
             return self.after(decisive, a)
+        if a.op == b.op == "not":
+            return self.make("not", self.make("or" if op == "and" else "and", a.args[0], b.args[0]))
         if op == "or" and b.op == "and" and _are_opposite(a, b.args[0]):
             return self.make("or", a, b.args[1])
         if op == "or" and a.op == "and" and _are_opposite(b, a.args[0]):

@@ -74,6 +74,7 @@ _COUNTERS = {
     "phase": Facts(True, 0, 11),
     "index": Facts(True),
 }
+MARKS = ("period_mark", "date_mark")
 REDUCTIONS = frozenset({"total", "final", "lowest", "yield", "yield_status"})
 _CAN_FAIL = PARTIAL | BITWISE | {"cell", "look_up", "read", "call", "loop", "rebased", "finite"}
 _CANNOT_FAIL = frozenset({"clamp", "rank", "entry", "or_else", "unchecked", "live"})

@@ -36,6 +36,7 @@ class Model:
     openings: list[Node] = field(default_factory=list)  # summed over policies at their time 0
     totals: list[Node] = field(default_factory=list)  # summed over policies at each step
     paths: list[Node] = field(default_factory=list)  # kept for every policy and step
+    is_restart: bool = False
     decisive: int = 0  # how many of the first measures each fail the whole policy by being NaN
 
     @property

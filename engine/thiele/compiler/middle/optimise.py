@@ -2,17 +2,19 @@
 
 from collections.abc import Callable
 
+from thiele.compiler.middle.checks import drop_repeated_tests, trim_checks
 from thiele.compiler.middle.events import mark_events
-from thiele.compiler.middle.faults import drop_repeated_tests, expose_errors, trim_checks
+from thiele.compiler.middle.faults import expose_errors
 from thiele.compiler.middle.folding import fold_tables
 from thiele.compiler.middle.model import Model
+from thiele.compiler.middle.outlining import remember_by_year
 from thiele.compiler.middle.regrouping import keep_as_written, regroup
-from thiele.compiler.middle.tidying import drop_unread_variables, narrow_guards
+from thiele.compiler.middle.tidying import drop_unread_variables, mix_starts, narrow_guards
 
 # "schedule" is lowering's use of carries in the place of calls.
 OPTIMISATIONS = frozenset(
     {"schedule", "drop_unread_variables", "trim_checks", "narrow_guards", "mark_events"}
-    | {"regroup", "drop_repeated_tests", "fold_tables"}
+    | {"regroup", "drop_repeated_tests", "fold_tables", "remember_by_year", "mix_starts"}
 )
 
 
@@ -22,7 +24,7 @@ def optimise(model: Model, chosen: frozenset[str] = OPTIMISATIONS) -> None:
             if rewrite.__name__ in chosen:
                 rewrite(model)
 
-    apply(drop_unread_variables, trim_checks, narrow_guards, mark_events)
+    apply(mix_starts, drop_unread_variables, trim_checks, narrow_guards, mark_events)
     (regroup if "regroup" in chosen else keep_as_written)(model)
     expose_errors(model)
-    apply(drop_unread_variables, drop_repeated_tests, fold_tables)
+    apply(drop_unread_variables, drop_repeated_tests, fold_tables, remember_by_year)

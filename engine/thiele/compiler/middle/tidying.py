@@ -42,6 +42,24 @@ def _unread(loop: Node, read: set[int]) -> set[int]:
     return {n for n, pair in pairs if n not in read and not all(each.equals(0) for each in pair)}
 
 
+def mix_starts(model: Model) -> None:
+    """Let policies that a Restart starts at different dates share a pack.
+
+    Valid because a Restart adds up nothing by date. It pays unless a formula reads the date.
+    """
+    graph, first_step, dated = model.graph, model.graph.node("first_step"), set[Node]()
+    for node in model.nodes():
+        if node is first_step or (not node.lane and not dated.isdisjoint(node.args)):
+            dated.add(node)
+    own = model.span[1]
+    has_calls = any(node.op in ("call", "loop") for node in reachable([own]))
+    if not model.is_restart or has_calls or any(n.pace > Pace.FIXED or n.scope for n in dated):
+        return
+    own = graph.node("unchecked", own, facts=first_step.facts)
+    model.rewrite(lambda node, args: own if node is first_step else graph.remake(node, args))
+    model.span[:2] = graph.after(model.span[0], model.span[1]), graph.zero
+
+
 def narrow_guards(model: Model) -> None:
     """A formula that is written out has only its own `if`s for a guard. Add those of its readers.
 
