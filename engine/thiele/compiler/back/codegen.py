@@ -4,17 +4,18 @@
 cohort, longest first, and `project` takes each pack through time.
 """
 
-import os
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
 
 from thiele.compiler.back.control import Control
+from thiele.compiler.back.frames import Common, ForProjection, ForSpans, read_frame
 from thiele.compiler.back.instructions import write_short_look_up
 from thiele.compiler.back.memo import Shared
-from thiele.compiler.back.regions import Region, Sink
+from thiele.compiler.back.regions import Context, Region, Sink
 from thiele.compiler.back.storage import ALIGNED, Bits, Layout, Part, Slot
-from thiele.compiler.back.time_loop import Pack, TimeLoop, add_across
+from thiele.compiler.back.sums import GroupSums, add_across
+from thiele.compiler.back.time_loop import Pack, TimeLoop
 from thiele.compiler.graph.cycles import components
 from thiele.compiler.graph.nodes import REDUCTIONS, Node, Pace
 from thiele.compiler.middle.model import Model
@@ -129,111 +130,68 @@ class _Generator:
         self.ready.update(node for node in needed if not node.scope)
         region.compute(needed, sinks, lasting=True)
 
+    def _begin(self, code: Function, common: Common) -> Context:
+        context = self.control.context(code, common.work, common.settings, common.tables)
+        self.control.begin(context, common.arena, common.arena_size)
+        return context
+
     def _span(self, code: Function) -> None:
-        """Gives the number of policies whose span is not valid. There is at least a pack of them."""
-        kinds = POINTER, INT, *[POINTER] * 4, INT, POINTER, POINTER
-        inputs, size, settings, tables, work, arena, arena_size, keys, faults = code.frame(*kinds)
-        context, width = self.control.context(code, work, settings, tables), self.layout.width
-        self.control.begin(context, arena, arena_size)
+        """Gives 0 if every policy's span is valid. There is at least a pack of policies."""
+        common, frame = read_frame(code, ForSpans)
+        context, size, width = self._begin(code, common), common.size, self.layout.width
         invalid, reach = Variable(code, INT, 0), float(self.most_steps)
         with code.counting(0, size, width) as start:
             first = code.lesser(start, size - width)
             self.control.next_pack(context)
             region, self.ready = Region(context, code.value(self.layout.every_lane, INT)), set()
             for row, node in enumerate(self.inputs):
-                region.places[node] = _Column(inputs.at(size * row + first))
+                region.places[node] = _Column(common.inputs.at(size * row + first))
 
             def write(part: Part, *span: Value) -> None:
                 steps, first_step, phase = (code.spread(each, part.lanes) for each in span)
                 fits = (steps >= 0.0) & (first_step > -reach) & (phase >= 0.0) & (phase < 12.0)
                 fits &= steps + code.greater(first_step, 0.0) <= reach
                 for row, key in enumerate((steps, first_step * 12.0 + phase)):
-                    address = keys.at(size * row + first + part.first, INT32)
+                    address = common.keys.at(size * row + first + part.first, INT32)
                     address.store(code.select(fits, key, 0.0).to(INT32))
                 cause = code.select(steps.differs(steps), steps, float("nan"))
-                Slot(faults.at(first)).store(part, code.select(fits, 0.0, cause))
+                Slot(frame.faults.at(first)).store(part, code.select(fits, 0.0, cause))
                 invalid.set(invalid.get() | code.as_bits(~fits))
 
             self._per_policy(region, [], [Sink(self.model.span, write)])
         code.give(invalid.get())
 
     def _project(self, code: Function) -> None:
-        kinds = POINTER, INT, *[POINTER] * 4, INT, *[POINTER] * 3, INT
-        more = (
-            POINTER,
-            INT,
-            POINTER,
-            POINTER,
-            POINTER,
-            POINTER,
-            POINTER,
-            INT,
-            INT,
-            POINTER,
-            INT,
-            POINTER,
-        )
-        given = code.frame(*kinds, *more)
-        inputs, size, settings, tables, work, arena, arena_size, keys, order, starts, packs = given[
-            :11
-        ]
-        history, history_rows, solver, solver_work, measures, sums, totals, times, origin = given[
-            11:20
-        ]
-        paths, path_size, path_starts = given[20:]
-        model, layout = self.model, self.layout
-        context = self.control.context(code, work, settings, tables)
-        self.control.begin(context, arena, arena_size)
-        sums_of_group = _GroupSums(code, layout, len(model.totals), sums, totals, times)
-
-        def series(owner: object) -> Value:
-            return history.at(
-                history_rows * (self.series.setdefault(owner, len(self.series)) * layout.width)
+        common, frame = read_frame(code, ForProjection)
+        context, totals = self._begin(code, common), len(self.model.totals)
+        sums = GroupSums(code, self.layout, totals, frame.sums, frame.totals, frame.time_count)
+        with code.counting(0, frame.pack_count) as number:
+            first, end, beyond = (
+                frame.starts.at(code.lesser(number + later, frame.pack_count)).load(INT)
+                for later in range(3)
             )
-
-        def write_path(number: int, row: Value, t: Value, value: Value) -> None:
-            paths.at(path_size * number + path_starts.at(row).load(INT) + t).store(value)
-
-        with code.counting(0, packs) as number:
-            first = starts.at(number).load(INT)
-            count, rows = (
-                starts.at(number + 1).load(INT) - first,
-                self._rows(context.work, order, first, starts.at(number + 1).load(INT)),
-            )
-            ends = (starts.at(code.lesser(number + k, packs)).load(INT) for k in (1, 2))
-            with code.counting(*ends) as position:  # the next pack's rows lie all over the chunk
-                row = order.at(position, INT32).load(INT32).to(INT)
+            with code.counting(end, beyond) as position:  # the next pack lies all over the chunk
+                row = frame.order.at(position, INT32).load(INT32).to(INT)
                 for column in range(len(self.inputs)):
-                    prefetch(inputs.at(size * column + row))
-            leader = rows.load(INT32).to(INT)
+                    prefetch(common.inputs.at(common.size * column + row))
+            rows = self._rows(context.work, frame.order, first, end)
+            leader = common.keys.at(rows.load(INT32).to(INT), INT32)
             longest, cohort, group = (
-                keys.at(size * k + leader, INT32).load(INT32).to(INT) for k in range(3)
+                leader.at(common.size * key, INT32).load(INT32).to(INT) for key in range(3)
             )
             first_step = (cohort + 12 * self.most_steps) / 12 - self.most_steps
             self.control.next_pack(context)
-            unused = code.value(-2, INT) << (count - 1)
-            region, self.ready = Region(context, ~unused), set()
-            self._give_inputs(
-                region, inputs, size, keys, rows, first_step, cohort - first_step * 12
-            )
-            own_sums = sums_of_group.enter(group, first_step - origin, longest)
+            region, self.ready = Region(context, ~(code.value(-2, INT) << (end - first - 1))), set()
+            self._give_inputs(region, common, rows, first_step, cohort - first_step * 12)
+            own_sums = sums.enter(group, first_step + frame.lead_count, longest)
             per_policy = partial(self._per_policy, region)
             pack = Pack(
-                region,
-                longest,
-                count,
-                rows,
-                own_sums,
-                series,
-                solver,
-                solver_work,
-                write_path,
-                per_policy,
+                region, frame, longest, end - first, rows, own_sums, self.series, per_policy
             )
             for each in self.passes:
-                TimeLoop(model, each, pack).write()
-            self._results(pack, measures, size)
-        sums_of_group.flush()
+                TimeLoop(self.model, each, pack).write()
+            self._results(pack, common.size)
+        sums.flush()
         code.give(0)
 
     def _rows(self, work: Value, order: Value, first: Value, end: Value) -> Value:
@@ -248,10 +206,8 @@ class _Generator:
             )
         return rows
 
-    def _give_inputs(
-        self, region: Region, inputs: Value, size: Value, keys: Value, rows: Value, *cohort: Value
-    ) -> None:
-        code, graph, context = inputs.code, self.model.graph, region.context
+    def _give_inputs(self, region: Region, common: Common, rows: Value, *cohort: Value) -> None:
+        code, graph, context = rows.code, self.model.graph, region.context
         for name, value in zip(("first_step", "phase"), cohort, strict=True):
             node = graph.node(name)
             region.places[node], region.integers[node] = value.to(REAL), value
@@ -259,13 +215,14 @@ class _Generator:
         steps = context.slot(graph.node("steps"))
         with code.counting(0, self.layout.width, self.layout.native) as first:
             part = Part(first, self.layout.native)
-            own = gather(keys, rows.at(first, INT32).load(INT32.wide(part.lanes)), INT32).to(REAL)
+            policies = rows.at(first, INT32).load(INT32.wide(part.lanes))
+            own = gather(common.keys, policies, INT32).to(REAL)
             steps.store(part, code.select(Bits(region.lanes).load(part), own, 0.0))
         self.ready.add(graph.node("steps"))
         for row, node in enumerate(self.inputs):
-            region.places[node] = _Column(inputs.at(size * row), rows)
+            region.places[node] = _Column(common.inputs.at(common.size * row), rows)
 
-    def _results(self, pack: Pack, measures: Value, size: Value) -> None:
+    def _results(self, pack: Pack, size: Value) -> None:
         model, layout, context = self.model, self.layout, pack.region.context
         slots = [
             Slot(context.work, layout.offset(("measure", number), layout.width))
@@ -274,47 +231,16 @@ class _Generator:
         sinks = [Sink([node], slot.store) for node, slot in zip(model.measures, slots, strict=True)]
         sinks += [
             add_across(
-                pack, node, Bits(pack.region.lanes), partial(pack.sums.at, number * layout.native)
+                context,
+                node,
+                Bits(pack.region.lanes),
+                partial(pack.sums.at, number * layout.native),
             )
             for number, node in enumerate(model.openings)
             if not node.equals(0)
         ]
         pack.per_policy([], sinks)
         with context.code.counting(0, pack.count) as lane:
-            row = pack.rows.at(lane, INT32).load(INT32).to(INT)
+            row = pack.row(lane)
             for number, slot in enumerate(slots):
-                measures.at(size * number + row).store(slot.load(Part(lane, 0)))
-
-
-class _GroupSums:
-    """Totals are kept a vector wide for each time, and added across only when the group changes."""
-
-    def __init__(
-        self, code: Function, layout: Layout, count: int, sums: Value, totals: Value, times: Value
-    ) -> None:
-        self._code, self._native, self._count = code, layout.native, count
-        self._sums, self._totals, self._times = sums, totals, times
-        self._group, self._end = Variable(code, INT, 0), Variable(code, INT, 0)
-        self._start = Variable(code, INT, times)
-        with code.counting(0, times * count) as cell:
-            sums.at(cell * layout.native).store(code.value(0.0, REAL.wide(layout.native)))
-
-    def enter(self, group: Value, time: Value, longest: Value) -> Value:
-        """The sums at a pack's time 0."""
-        code = self._code
-        with code.when(group.differs(self._group.get())):
-            self.flush()
-            self._group.set(group)
-        self._start.set(code.lesser(self._start.get(), time))
-        self._end.set(code.greater(self._end.get(), time + longest + 1))
-        return self._sums.at(time * (self._count * self._native))
-
-    def flush(self) -> None:
-        code, kind = self._code, REAL.wide(self._native)
-        totals = self._totals.at(self._group.get() * self._times * self._count)
-        with code.counting(self._start.get() * self._count, self._end.get() * self._count) as cell:
-            address = self._sums.at(cell * self._native)
-            totals.at(cell).store(code.fold(address.load(kind), lambda a, b: a + b))
-            address.store(code.value(0.0, kind))
-        self._start.set(self._times)
-        self._end.set(0)
+                pack.frame.measures.at(size * number + row).store(slot.load(Part(lane, 0)))

@@ -153,7 +153,9 @@ def look_up(table: Value, index: Value) -> Value:
 def write_short_look_up(module: Module) -> None:
     """LLVM knows this pattern for a permutation."""
     kind = REAL.wide(_WIDEST)
-    code = module.function("short_look_up", kind, POINTER, INT.wide(_WIDEST), traits="alwaysinline", private=True)
+    code = module.function(
+        "short_look_up", kind, POINTER, INT.wide(_WIDEST), traits="alwaysinline", private=True
+    )
     table, index = code.parameters
     halves = []
     for first in (0, _WIDEST):

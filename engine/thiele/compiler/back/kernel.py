@@ -8,6 +8,7 @@ import numpy as np
 
 from thiele.compiler.back.binding import Arguments
 from thiele.compiler.back.codegen import generate
+from thiele.compiler.back.frames import Common, ForProjection, ForSpans
 from thiele.compiler.back.memo import ARENA_SIZE
 from thiele.compiler.middle.model import Model
 from thiele.errors import ThieleError
@@ -52,6 +53,12 @@ class Kernel:
 
     def __init__(self, model: Model, steps_per_year: int) -> None:
         self._counts = len(model.measures), len(model.totals), len(model.paths)
+        # Outputs that are the same, or nothing at all, are not added up again.
+        pairs = list(zip(model.openings, model.totals, strict=True))
+        distinct = [pair for pair in dict.fromkeys(pairs) if not all(n.equals(0) for n in pair)]
+        self._summed = {n: distinct.index(pair) for n, pair in enumerate(pairs) if pair in distinct}
+        model.openings, model.totals = ([pair[part] for pair in distinct] for part in (0, 1))
+        self._distinct_count = len(distinct)
         self.source = generate(model, MAX_PROJECTION_YEARS * steps_per_year)
 
     def inputs(self, kind: str) -> list[Any]:
@@ -66,20 +73,15 @@ class Kernel:
             solver_address()
 
     def _call(
-        self, name: str, arguments: Arguments, inputs: Floats, work: Floats, *rest: Any
+        self, arguments: Arguments, inputs: Floats, keys: Ints, own: ForSpans | ForProjection
     ) -> int:
         source = self.source
-        arena = new_array(ARENA_SIZE) if source.has_calls else work[:0]
-        shared = (
-            inputs,
-            inputs.shape[1],
-            arguments.settings,
-            arguments.tables,
-            work,
-            arena,
-            len(arena),
-        )
-        return compile_module(source.text).call(name, *shared, *rest, deep=source.has_calls)
+        arena = new_array(ARENA_SIZE if source.has_calls else 0)
+        with borrowed((source.work_size,)) as (work,):
+            given = arguments.settings, arguments.tables, work, arena, len(arena), keys
+            name = "span" if isinstance(own, ForSpans) else "project"
+            common = Common(inputs, inputs.shape[1], *given)
+            return compile_module(source.text).call(name, *common, *own, deep=source.has_calls)
 
     def spans(self, arguments: Arguments, inputs: Floats) -> tuple[Ints, Floats | None]:
         """Sort keys (steps, cohort, and a row for the group), and any faults found on the way."""
@@ -92,8 +94,8 @@ class Kernel:
             )
         keys = np.empty((3, inputs.shape[1]), np.int32)
         keys[2] = 0
-        with borrowed((self.source.work_size,), inputs.shape[1:]) as (work, faults):
-            any_invalid = self._call("span", arguments, inputs, work, keys, faults)
+        with borrowed(inputs.shape[1:]) as (faults,):
+            any_invalid = self._call(arguments, inputs, keys, ForSpans(faults))
             return np.ascontiguousarray(keys[:, :size]), faults[
                 :size
             ].copy() if any_invalid else None
@@ -108,23 +110,28 @@ class Kernel:
         origin, end = min(int(first_step.min()), 0), max(int((first_step + steps).max()), 0)
         shape = (1 if groups is None else int(groups.max()) + 1, end - origin + 1, total_count)
         check_cashflow_size(shape)
-        measures, totals = new_array(measure_count, len(steps)), np.zeros(shape)
+        measures = new_array(measure_count, len(steps))
+        summed = np.zeros((*shape[:2], self._distinct_count))
         rows = np.cumsum(steps + 1, dtype=np.int64) if path_count else np.zeros(1, np.int64)
         paths = np.zeros((path_count, rows[-1]))
         order, starts = arrange(keys, source.width)
         times = int(steps.max()) + 1
         with borrowed(
-            (source.work_size,),
             (source.series_count, times, source.width),
             (work_size(source.width, times) if source.needs_solver else 0,),
-            (*shape[1:], source.native),
-        ) as (work, history, solver_work, sums):
-            self._call(
-                "project", arguments, inputs, work, keys, order, starts, len(starts) - 1,
-                history, times, solver_address() if source.needs_solver else 0, solver_work,
-                measures, sums, totals, shape[1], origin,
+            (*summed.shape[1:], source.native),
+        ) as (history, solver_work, sums):
+            frame = ForProjection(
+                order, starts, len(starts) - 1, history, times,
+                solver_address() if source.needs_solver else 0, solver_work,
+                measures, sums, summed, shape[1], -origin,
                 paths, paths.shape[1], rows - steps - 1 if path_count else rows,
             )  # fmt: skip
+            self._call(arguments, inputs, keys, frame)
+        totals = summed
+        if summed.shape != shape:
+            totals = np.zeros(shape)
+            totals[:, :, list(self._summed)] = summed[:, :, list(self._summed.values())]
         return Projection(faults, steps, first_step, measures, totals[:, -origin:], paths)
 
 

@@ -9,8 +9,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
+from thiele.compiler.back.frames import ForProjection
 from thiele.compiler.back.regions import Region, Sink
-from thiele.compiler.back.storage import Bits, Part, Slot, new_slot
+from thiele.compiler.back.storage import Part, Slot, new_slot
+from thiele.compiler.back.sums import add_across
 from thiele.compiler.graph.cycles import components
 from thiele.compiler.graph.nodes import MARKS, Node, Pace
 from thiele.compiler.middle.model import Model
@@ -21,45 +23,25 @@ from thiele.native.builder import INT, INT32, REAL, VOID, Value, Variable
 
 @dataclass
 class Pack:
-    """What a pass needs to know of the pack and of the call. Sums are kept a vector wide."""
+    """What a pass needs to know of the pack and of the call."""
 
     region: Region
+    frame: ForProjection
     longest: Value
     count: Value
     rows: Value  # the address of each lane's row in the chunk
     sums: Value  # at the pack's time 0
-    series: Callable[[object], Value]  # the address of a series with a row for each time
-    solver: Value
-    solver_work: Value
-    write_path: Callable[[int, Value, Value, Value], None]  # its number, the row, t and the value
+    series_numbers: dict[object, int]
     per_policy: Callable[[list[Node], list[Sink]], None]
 
+    def series(self, owner: object) -> Value:
+        """The address of a series, which has a row for each time."""
+        number = self.series_numbers.setdefault(owner, len(self.series_numbers))
+        size = self.frame.history_size * self.region.context.layout.width
+        return self.frame.history.at(size * number)  # type: ignore[no-any-return]
 
-def add_across(pack: Pack, node: Node, mask: Node | Bits, address: Callable[[], Value]) -> Sink:
-    """Add a value of each policy to a sum. The order is fixed by the pack's width alone."""
-    code, native = pack.region.context.code, pack.region.context.layout.native
-    total, width = Variable(code, REAL.wide(native)), pack.region.context.layout.width
-
-    def begin() -> None:
-        total.set(address().load(total.type))
-
-    def end() -> None:
-        address().store(total.get())
-
-    def add(part: Part, value: Value, lanes: Value | None = None) -> None:
-        if lanes is None:
-            assert isinstance(mask, Bits)
-            lanes = mask.load(part)
-        value = code.spread(value, part.lanes)
-        if part.lanes == width:
-            begin()
-        for first in range(0, part.lanes, native):
-            more = total.get() + value.lanes(first, native)
-            total.set(code.select(lanes.lanes(first, native), more, total.get()))
-        if part.lanes == width:
-            end()
-
-    return Sink([node, mask] if isinstance(mask, Node) else [node], add, before=begin, after=end)
+    def row(self, lane: Value) -> Value:
+        return self.rows.at(lane, INT32).load(INT32).to(INT)
 
 
 class TimeLoop:
@@ -209,7 +191,7 @@ class TimeLoop:
             for number, node in enumerate(model.totals):
                 if not node.equals(0):
                     address = partial(sums.at, number * self.layout.native)
-                    sinks.append(add_across(pack, node, model.live, address))
+                    sinks.append(add_across(self.context, node, model.live, address))
             paths = [Slot(self.code.stack(REAL.wide(self.layout.width))) for _ in model.paths]
             sinks += [
                 Sink([node], slot.store) for node, slot in zip(model.paths, paths, strict=True)
@@ -240,9 +222,10 @@ class TimeLoop:
         """The policies that are still running are the first of the pack."""
         running = self.code.intrinsic("ctpop", region.bits(self.model.live))
         with self.code.counting(0, running) as lane:
-            row = self.pack.rows.at(lane, INT32).load(INT32).to(INT)
+            frame = self.pack.frame
+            row = frame.path_starts.at(self.pack.row(lane)).load(INT) + t
             for number, slot in enumerate(paths):
-                self.pack.write_path(number, row, t, slot.address.at(lane).load())
+                frame.paths.at(frame.path_size * number + row).store(slot.address.at(lane).load())
 
     def _end(self) -> None:
         context, pack, whole = self.context, self.pack, self.layout.whole
@@ -257,11 +240,11 @@ class TimeLoop:
             addresses = [slot.address.at(slot.offset) for slot in results]
             width = self.code.value(self.layout.width, INT)
             self.code.call(
-                pack.solver,
+                pack.frame.solver,
                 VOID,
                 pack.series(args),
                 pack.longest + 1,
-                pack.solver_work,
+                pack.frame.solver_work,
                 *addresses,
                 width,
             )

@@ -85,12 +85,17 @@ class _Reports:
         """The conditions that hold wherever each node is used."""
         model = self._model
         always = [*model.roots, *model.functions.values()]
-        given = dict.fromkeys([*always, *(n for each in model.carries.values() for n in each)], _ALWAYS)
+        given = dict.fromkeys(
+            [*always, *(n for each in model.carries.values() for n in each)], _ALWAYS
+        )
         for node in reversed(model.nodes()):
             own = _ALWAYS if node.op in (*REDUCTIONS, "loop") else given[node]
             uses = [(arg, own) for arg in node.args]
             for position, (arg, literal) in enumerate(_branches(node), 1):
-                uses[position] = arg, own | _implied(literal) if len(own) < 2 * _MOST_CONDITIONS else own
+                uses[position] = (
+                    arg,
+                    own | _implied(literal) if len(own) < 2 * _MOST_CONDITIONS else own,
+                )
             for arg, conditions in uses:
                 given[arg] = given[arg] & conditions if arg in given else conditions
         return given

@@ -74,6 +74,8 @@ def _likely_size(node: Node, depth: int = 3) -> float:
     if node.size < math.inf:
         return node.size
     if depth and node.op in ("add", "sub", "mul", "exact_mul", "floor", "taint", "finite"):
-        sizes = [_likely_size(arg, depth - (node.op not in ("floor", "finite"))) for arg in node.args[:2]]
+        sizes = [
+            _likely_size(arg, depth - (node.op not in ("floor", "finite"))) for arg in node.args[:2]
+        ]
         return math.prod(sizes) if node.op.endswith("mul") else max(sizes)
     return math.inf if node.op == "pow" else _LIKELY_SIZE

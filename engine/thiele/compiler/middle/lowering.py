@@ -95,7 +95,9 @@ class Lowering:
         )
         self.graph = graph = Graph()
         self.step, self.steps = graph.node("step"), graph.node("steps")
-        self.model = Model(graph, graph.node("live", self.step, self.steps), is_restart=bool(restart))
+        self.model = Model(
+            graph, graph.node("live", self.step, self.steps), is_restart=bool(restart)
+        )
         self._depth = Depth(_NODES_PER_STACK)
         self._values: dict[tuple[Quantity, Mode, *tuple[Node, ...]], Node | None] = {}
         self._copies: Counter[Quantity] = Counter()

@@ -32,7 +32,9 @@ def remember_by_year(model: Model) -> None:
                 keys[node], costs[node] = own, min(cost, _WORTH_A_CALL) if node.scope else 0
     used = [*model.functions.values()]
     used += [arg for node in nodes if node not in keys for arg in node.args]
-    outermost = reachable(used, lambda node: node.args if node in keys and node.is_condition else ())
+    outermost = reachable(
+        used, lambda node: node.args if node in keys and node.is_condition else ()
+    )
     chosen = {n for n in outermost if costs.get(n, 0) >= _WORTH_A_CALL and not n.is_condition}
     bodies: dict[Callee, Node] = {}
     callees: dict[Node, Callee] = {}  # by their bodies, so that equal values are remembered once
@@ -40,7 +42,9 @@ def remember_by_year(model: Model) -> None:
 
     def change(node: Node, args: list[Node]) -> Node:
         is_inside = node in keys and not _is_fixed(node) and keys[node] != (node,)
-        value = new[node] = graph.remake(node, [new[arg] for arg in node.args] if is_inside else args)
+        value = new[node] = graph.remake(
+            node, [new[arg] for arg in node.args] if is_inside else args
+        )
         if node not in chosen:
             return graph.remake(node, args)
         years = sorted((new[key] for key in keys[node]), key=lambda key: key.scope)
@@ -60,7 +64,9 @@ def _is_fixed(node: Node) -> bool:
 
 def _with_arguments(graph: Graph, value: Node, years: list[Node]) -> Node:
     new = {year: graph.node("t", value=n, facts=Facts(whole=True)) for n, year in enumerate(years)}
-    for node in reachable([value], lambda node: () if node in new or _is_fixed(node) else node.args):
+    for node in reachable(
+        [value], lambda node: () if node in new or _is_fixed(node) else node.args
+    ):
         if node not in new and not _is_fixed(node):
             args = [new.get(arg, arg) for arg in node.args]
             new[node] = graph.remake(node, args)
