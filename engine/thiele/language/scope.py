@@ -166,6 +166,10 @@ class Scope(ABC):
             raise FormulaError(f"{table} is keyed on {name}, which is a rule. Rename the key.")
         return self.read(name, t if formula.timed else None)
 
+    def roughly(self, value: float) -> float:
+        """The value, for a test that allows for rounding errors, so its last bits do not matter."""
+        return value
+
     def start_month(self) -> float:
         if START_MONTH not in self.setup.tables:
             raise MissingKey(

@@ -102,7 +102,8 @@ class ProfitTest(Product):
 
     def margin(self) -> float | None:
         """NPV as a share of the value of premiums; none when no premium is due."""
-        return None if self.pv_premiums() == 0 else self.npv() / self.pv_premiums()
+        is_paid_up = self._scope.roughly(self.pv_premiums()) == 0
+        return None if is_paid_up else self.npv() / self.pv_premiums()
 
     def irr(self) -> float | None:
         """The yearly rate at which the signature is worth nothing."""
@@ -113,9 +114,13 @@ class ProfitTest(Product):
         """Whether the IRR is unique, or why there is none."""
         return self.internal_rate(self.signature, self.initial_profit()).status
 
+    def is_a_loss(self, value: float) -> bool:
+        """Whether it is below zero by more than rounding errors could explain."""
+        return self._scope.roughly(value) < -NEGLIGIBLE_LOSS
+
     def recovery_time(self, t: int) -> float:
         """Years to the end of step t if the NPV to date then stops being negative."""
-        if self.npv_to_date(t) < -NEGLIGIBLE_LOSS <= self.npv_to_date(t + 1):
+        if self.is_a_loss(self.npv_to_date(t)) and not self.is_a_loss(self.npv_to_date(t + 1)):
             return (t + 1) / self.steps_per_year
         return math.inf
 
@@ -124,7 +129,7 @@ class ProfitTest(Product):
         recovered = self.lowest(self.recovery_time)
         if recovered < math.inf:
             return recovered
-        return None if self.npv() < -NEGLIGIBLE_LOSS else 0.0
+        return None if self.is_a_loss(self.npv()) else 0.0
 
     def first_year_signature(self, t: int) -> float:
         """The signature of step t if it falls in the first policy year."""

@@ -3,7 +3,8 @@
 import math
 from collections.abc import Callable
 
-from thiele.compiler.graph.nodes import Node
+from thiele.compiler.graph.nodes import Node, Pace
+from thiele.compiler.middle.faults import likely_size
 from thiele.compiler.graph.operations import LIBRARY, NULL
 from thiele.native.builder import (
     FLAG,
@@ -23,7 +24,7 @@ from thiele.native.powers import lane_exp, lane_log, lane_power
 FAST_FLAGS = "contract nsz"
 SHORT_TABLE = 16  # so many cells can be read from the start of any table
 RECENT_SIZE = 4 * 1024
-_SMALL_WHOLE, _WIDEST = 2.0**40, 8
+_SMALL_WHOLE, _WIDEST = 2.0**50, 8
 _GOLDEN = -0x61C8864680B583EB  # multiplying by it mixes a number's bits
 
 
@@ -49,7 +50,10 @@ def _divide(code: Function, node: Node, a: Value, b: Value) -> tuple[Value, Valu
     """Python's // and %, which are those of the exact quotient."""
     dividend, divisor = node.args
     if dividend.whole and divisor.whole and not divisor.endless:
-        is_small = divisor.op == "const" and divisor.value > 0 and dividend.size < _SMALL_WHOLE
+        is_small = dividend.size < _SMALL_WHOLE or (
+            node.pace == Pace.STEP and likely_size(dividend) < _SMALL_WHOLE
+        )
+        is_small &= divisor.op == "const" and divisor.value > 0
         share = _exact_product(code, a + 0.5, 1 / divisor.value) if is_small else a / b
         whole = code.intrinsic("floor", share)
         return whole, a - whole * b

@@ -139,6 +139,12 @@ class Tracer(Scope):
     def constant(self, value: float) -> Any:
         return float(value)
 
+    def roughly(self, value: Any) -> Any:
+        if type(value) is not Number:
+            return value
+        node = self.graph.node("rough", number_node(self.graph, value))
+        return self.translation.machine.number(node, value.kinds, value)
+
     def look_up(self, table: str, keys: Mapping[str, Key]) -> Any:
         machine, found = self.translation.machine, self.setup.tables[table]
         if not keys:

@@ -67,6 +67,7 @@ IN_NUMPY: dict[str, Callable[..., Any]] = {
     "div": np.divide,
     "floordiv": np.floor_divide,
     "mod": np.mod,
+    "rough": np.positive,  # what is compared with it need not be exact to the last bit
     "neg": np.negative,
     "abs": np.fabs,
     "sqrt": np.sqrt,

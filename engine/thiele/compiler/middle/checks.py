@@ -18,7 +18,7 @@ _ALWAYS: Conditions = frozenset()
 _MOST_WAYS, _MOST_CONDITIONS, _MOST_VISITS = 6, 6, 200
 _ARITHMETIC = {"add", "sub", "mul", "exact_mul", "neg", "abs"}
 # These fail only with an operand.
-_PLAIN = _ARITHMETIC | COMPARISONS | {"min", "max", "not", "is_null", "after", "taint"}
+_PLAIN = _ARITHMETIC | COMPARISONS | {"min", "max", "not", "is_null", "after", "taint", "rough"}
 _OVER_TIME = ("total", "yield", "yield_status", "lowest")
 
 
@@ -213,4 +213,7 @@ def trim_checks(model: Model) -> None:
 
 def drop_repeated_tests(model: Model) -> None:
     """An `if`, a `min` or a `max` need not pass on a NaN that reaches a measure anyway."""
-    _rewrite(model, "taint", _nans_passed_on, lambda node, args, _: model.graph.remake(node, args))
+    for _ in range(2):  # a product with what has become 0 leaves a new test
+        _rewrite(
+            model, "taint", _nans_passed_on, lambda node, args, _: model.graph.remake(node, args)
+        )

@@ -62,20 +62,20 @@ def _checked(graph: Graph, op: str, result: Node, args: list[Node]) -> Node:
         result = make("select", make("eq", args[1], 0), graph.fail("division"), result)
     is_exact = op in ("mod", "floordiv", *BITWISE)
     for arg in args[: 2 if op in BITWISE else 1] if is_exact else ():
-        if args[-1].whole and _likely_size(arg) >= LARGEST_WHOLE:
+        if args[-1].whole and likely_size(arg) >= LARGEST_WHOLE:
             # Python's whole numbers have no limit, and these have lost their last digits.
             too_large = make("le", LARGEST_WHOLE, make("abs", arg))
             result = make("select", too_large, graph.fail("too large"), result)
     return result
 
 
-def _likely_size(node: Node, depth: int = 3) -> float:
+def likely_size(node: Node, depth: int = 3) -> float:
     """Products of large numbers, as in a random number generator, can pass any limit."""
     if node.size < math.inf:
         return node.size
     if depth and node.op in ("add", "sub", "mul", "exact_mul", "floor", "taint", "finite"):
         sizes = [
-            _likely_size(arg, depth - (node.op not in ("floor", "finite"))) for arg in node.args[:2]
+            likely_size(arg, depth - (node.op not in ("floor", "finite"))) for arg in node.args[:2]
         ]
         return math.prod(sizes) if node.op.endswith("mul") else max(sizes)
     return math.inf if node.op == "pow" else _LIKELY_SIZE

@@ -20,6 +20,8 @@ def is_inner(node: Node) -> bool:
 
 
 def _values_used(model: Model, node: Node) -> list[Node]:
+    if node.op in ("rough", "yield", "yield_status"):  # a yield is found only to a tolerance
+        return []
     return list(model.inputs(node))[: 1 if node.op == "after" else None]
 
 
@@ -45,7 +47,9 @@ def regroup(model: Model) -> None:
     ]
     edges += [node for node in exact if node.op == "eq"]
     # Within one step of a threshold, even a fractional power is the library's.
-    near = set(reachable(edges, lambda node: node.args if node.op in IN_NUMPY else ()))
+    near = set(
+        reachable(edges, lambda node: _values_used(model, node) if node.op in IN_NUMPY else ())
+    )
 
     def change(node: Node, args: list[Node]) -> Node:
         is_whole_power = node.op == "pow" and node in exact and not _is_fraction(args[1])
@@ -60,6 +64,8 @@ def regroup(model: Model) -> None:
 
 
 def _as_written(graph: Graph, node: Node, args: list[Node], is_exact: bool) -> Node:
+    if node.op == "rough":
+        return args[0]
     if node.op == "compensated":
         total, lost = args
         if not is_exact:
