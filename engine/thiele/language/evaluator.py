@@ -104,8 +104,10 @@ class Evaluator(Scope):
         self.entered.append([])
         try:
             if quantity.arguments:
-                function = self.formula_of(quantity).function
-                result = function(scope.product, *quantity.filled(*times))
+                formula = self.formula_of(quantity)
+                values, named = formula.split(quantity.filled(*times))
+                own = () if formula.is_static else (scope.product,)
+                result = formula.function(*own, *values, **named)
             else:
                 result = scope.definition(quantity.name)(*times)
             result = _Items(result) if isinstance(result, Iterator) else result

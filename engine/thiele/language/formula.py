@@ -1,7 +1,7 @@
 """What a product's methods become, so that every call passes through the current scope."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache, cached_property, partial, update_wrapper
 from types import FunctionType, TracebackType
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -43,6 +43,12 @@ class Formula:
     @property
     def call(self) -> str:
         return f"self.{self.name}({'t' if self.timed else ''})"
+
+    def split(self, values: Sequence[Any]) -> tuple[Sequence[Any], dict[str, Any]]:
+        """A value for each parameter, as those given by position and those that need a name."""
+        names = self.code.co_varnames[self.code.co_argcount :][: self.code.co_kwonlyargcount]
+        count = len(values) - len(names)
+        return values[:count], dict(zip(names, values[count:], strict=True))
 
     def __get__(self, product: "Product | None", owner: type) -> Any:
         if product is None:

@@ -7,18 +7,21 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from thiele.basis.load import BasisLike, load_basis
 from thiele.errors import FormulaError, InvalidPolicy, ThieleError
+from thiele.language.evaluator import Cell
 from thiele.language.outputs import Balance, Flow, Measure, Output
 from thiele.language.product import outputs_of
 from thiele.language.views import Quantity, View
 from thiele.modelpoints.source import Points
-from thiele.reports.naming import quantity_named
+from thiele.reports.naming import is_timed, quantity_named, split_names
 from thiele.reports.policy import Policy, find_policy
 from thiele.reports.recording import RecordingEvaluator, balance_formulas
-from thiele.reports.workings import Working
+from thiele.reports.workings import Working, in_full, members
 from thiele.runner.diagnosis import evaluate_output
-from thiele.runner.job import Names, as_names
+from thiele.runner.job import Names
 from thiele.text import (
     PERCENTAGES,
     Block,
@@ -62,7 +65,7 @@ class Explanation(Displayed):
     def __init__(self, policy: Policy, show: Names = None) -> None:
         self._policy, self._outputs = policy, outputs_of(policy.setup.product)
         self._evaluator = RecordingEvaluator(policy.setup, policy.point)
-        self._chosen = [quantity_named(name, self._evaluator) for name in as_names(show)]
+        self._chosen = [quantity_named(name, self._evaluator) for name in split_names(show)]
         self.inputs = dict(policy.point)
 
     @contextmanager
@@ -93,11 +96,11 @@ class Explanation(Displayed):
         """A formula's value at step t, its source and what it read, shown `depth` levels down."""
         quantity = quantity_named(name, self._evaluator)
         with self._naming_the_policy():
-            timed = self._evaluator.formulas[quantity.name].timed
+            timed = is_timed(quantity, self._evaluator)
             if not timed and t is not None:
                 raise ThieleError(f"{quantity} does not depend on t. Give no step.")
             steps = self._evaluator.enter(quantity.view).read("steps")
-            if timed and t not in range(steps + 1):
+            if timed and t not in range(steps + 1) and not self._is_read(quantity, t):
                 given = "depends on t" if t is None else f"has no step {t!r}"
                 raise ThieleError(f"{quantity} {given}. Give a step from 0 to {steps}.")
             try:
@@ -109,21 +112,29 @@ class Explanation(Displayed):
                     f"{quantity} has no value at t = {t}, where the contract ends. "
                     "Give an earlier step."
                 ) from error
-            return Working(self._evaluator, (quantity, t), depth)
+            return Working(self._evaluator, self._cell(quantity, t), depth)
+
+    def _is_read(self, quantity: Quantity, t: int | None) -> bool:
+        """A recursion from issue, for one, reads times before 0."""
+        if t is not None:
+            for output in self._outputs.values():
+                evaluate_output(self._evaluator, output)
+        return t is not None and (quantity, t) in self._evaluator.known
+
+    def _cell(self, quantity: Quantity, t: int | None) -> Cell:
+        """`reserve(5)` is `reserve` at step 5."""
+        if quantity.arguments and quantity.name in self._evaluator.formulas:
+            return quantity._replace(arguments=()), quantity.filled()[0]
+        return quantity, t
 
     def _value(self, quantity: Quantity, t: int | None) -> Any:
-        """The compiler has not seen a formula that no output needs."""
-        value = self._evaluator.value(quantity, t)
-        if isinstance(value, tuple | list | dict | set):
-            place = self._evaluator.formulas[quantity.name].place
-            raise FormulaError(f"{place}: {quantity} gives {value!r}. Make it give one number.")
-        return value
+        return self._evaluator.value(*self._cell(quantity, t))
 
     def to_xlsx(self, path: str | os.PathLike[str]) -> None:
         """Write the projection as a workbook of live formulas."""
         from thiele.reports.workbook.book import write_workbook
 
-        if self._policy.trace().rebased:
+        if self._policy.traced().trace.rebased:
             raise ThieleError(
                 "A workbook cannot hold a nested projection for every step. Explain the policy "
                 "without one, or turn the Rebase off, as with valuation.rebase = false."
@@ -133,9 +144,10 @@ class Explanation(Displayed):
             evaluator.check_rules()
             for output in self._outputs.values():
                 evaluate_output(evaluator, output)
-            for view, name, *_ in self._chosen:
-                timed = evaluator.formulas[name].timed
-                evaluate_output(evaluator.enter(view), Flow(name) if timed else Measure(name))
+            for quantity in self._chosen:
+                steps = evaluator.enter(quantity.view).read("steps")
+                for t in range(steps) if is_timed(quantity, evaluator) else [None]:
+                    evaluator.value(*self._cell(quantity, t))
             write_workbook(self._policy, evaluator, self._chosen, Path(path).expanduser())
 
     @cached_property
@@ -146,21 +158,22 @@ class Explanation(Displayed):
         ]
         held = balance_formulas(self._outputs)
         if self._chosen:
-            shown = [q for q in self._chosen if self._evaluator.formulas[q.name].timed]
+            shown = [q for q in self._chosen if is_timed(q, self._evaluator)]
             return {quantity: quantity.name in held for quantity in shown}
-        trace = self._policy.trace()
+        trace = self._policy.traced().trace
         first = [output.weight for output in outputs if output.weight]
         first += [output.formula for output in outputs if isinstance(output, Balance)]
-        flows: list[str] = []
+        flows: list[Quantity] = []
         for output in outputs:
-            body, names = trace.formulas[Quantity(View(), output.formula)], [output.formula]
+            body, series = trace.formulas[own := Quantity(View(), output.formula)], [own]
+            body = body.args[0] if body.op == "after" else body
             # A flow that does its own weighting, as a signature does, follows its factors.
             if not output.weight and body.op == "mul" and all(a.op == "read" for a in body.args):
-                names[:0] = [
-                    a.value.name for a in body.args if a.args[1:] and a.value.view == View()
-                ]
-            flows = [name for name in flows if name not in names] + names
-        return {Quantity(View(), name): name in held for name in first + flows}
+                factors = [a.value for a in body.args if a.args[1:] and a.value.view == View()]
+                series[:0] = [each for each in factors if each == Quantity(View(), each.name)]
+            flows = [each for each in flows if each not in series] + series
+        shown = [*(Quantity(View(), name) for name in first), *flows]
+        return {quantity: quantity.name in held for quantity in shown}
 
     @cached_property
     def _columns(self) -> dict[str, list[Any]]:
@@ -176,7 +189,7 @@ class Explanation(Displayed):
             columns: dict[str, list[Any]] = {"t": list(range(steps + 1))}
             for quantity, is_held in series.items():
                 values = [self._value(quantity, t) for t in range(steps + is_held)]
-                columns[str(quantity)] = values + [None] * (not is_held)
+                columns |= _spread(str(quantity), values + [None] * (not is_held))
         return columns
 
     def _blocks(self) -> list[Block]:
@@ -206,7 +219,7 @@ class Explanation(Displayed):
                 for quantity in (shown if self._chosen else [Quantity(View(), n) for n in openings])
             }
         rows = [
-            [name, rounded(value, decimals_for([value]))]
+            [name, _text(value, decimals_for([value]))]
             for name, value in values.items()
             if value or self._chosen
         ]
@@ -221,7 +234,7 @@ class Explanation(Displayed):
         cells = []
         for values in columns.values():
             decimals = decimals_for(values)
-            cells.append(["" if value is None else rounded(value, decimals) for value in values])
+            cells.append(["" if value is None else _text(value, decimals) for value in values])
         note = (
             "Row t holds balances at time t and what passes in the step from t to t + 1, for one "
             "policy and before any weighting that an output adds."
@@ -229,6 +242,26 @@ class Explanation(Displayed):
         note += f" Zero throughout: {', '.join(zero)}." if zero else ""
         grid = Grid(list(columns), list(zip(*cells, strict=True)), ">" * len(cells), repeated=2)
         return [Paragraph(note), grid]
+
+
+def _spread(name: str, values: list[Any]) -> dict[str, list[Any]]:
+    """A column for each part of a tuple or the like."""
+    rows = [members(value) for value in values]
+    parts = dict.fromkeys(part for row in rows for part in row or ())
+    plain = [value if row is None else None for value, row in zip(values, rows, strict=True)]
+    plain = [v if isinstance(v, int | float | str | None) else _plain(v) for v in plain]
+    columns = {name: plain} if not parts or any(v is not None for v in plain) else {}
+    for part in parts:
+        columns |= _spread(name + part, [(row or {}).get(part) for row in rows])
+    return columns
+
+
+def _plain(value: Any) -> Any:
+    return value.item() if isinstance(value, np.generic) else in_full(value)
+
+
+def _text(value: Any, decimals: int) -> str:
+    return rounded(value, decimals) if isinstance(value, int | float) else in_full(value)
 
 
 def _own_outputs_first(policy: Policy) -> list[Output]:

@@ -10,8 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from thiele.basis.load import Basis
-from thiele.compiler.front.product import Request, trace_product
-from thiele.compiler.graph.trace import Trace
+from thiele.compiler.front.product import Request, Traced, trace_product
 from thiele.errors import InvalidPolicy, ThieleError, listing
 from thiele.language.inputs import blank_is_a_code
 from thiele.language.product import outputs_of
@@ -35,14 +34,14 @@ class Policy:
     setup: Setup
     basis: Basis
 
-    def trace(self, **wanted: Any) -> Trace:
+    def traced(self, **wanted: Any) -> Traced:
         """The graph of the product's outputs. `wanted` are further fields of the Request."""
         request = Request(outputs_of(self.setup.product), **wanted)
         present = frozenset({*self.point, "count"})
-        return trace_product(self.setup, present, request, self._texts_of).trace
+        return trace_product(self.setup, present, request, self._texts_of)
 
     def _texts_of(self, column: str) -> list[str]:
-        return [str(self.point.get(column, ""))]
+        return [str(self.point.get(column, self.setup.columns[column].default or ""))]
 
     def input_text(self, name: str, value: Key) -> str:
         column = self.setup.columns.get(name)

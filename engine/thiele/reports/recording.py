@@ -7,7 +7,8 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from thiele.errors import InvalidPolicy, display
-from thiele.language.evaluator import Cell, Evaluator
+from thiele.language.evaluator import Cell, Evaluator, describe
+from thiele.language.formula import Formula
 from thiele.language.inputs import Assumption, Choice
 from thiele.language.outputs import Balance, Measure, Output
 from thiele.language.product import outputs_of
@@ -33,6 +34,7 @@ class RecordingEvaluator(Evaluator):
         self.helpers: dict[Cell, dict[Callable[..., Any], None]] = {}
         self.fixed: dict[str, Any] = {}  # choices, and the defaults that were used
         self.cells_read: dict[str, set[tuple[Key, ...]]] = {}
+        self._summaries: dict[str, str] = {}
         super().__init__(setup, point)
 
     def _note(self, name: str, value: Any, origin: str) -> Any:
@@ -44,6 +46,18 @@ class RecordingEvaluator(Evaluator):
         if self.calls:
             self.readings.setdefault(self.calls[-1], {})[quantity, t] = None
         return super().value(quantity, t)
+
+    def method(self, formula: Formula, /, *arguments: Any, **keywords: Any) -> Any:
+        """One that does not recur is listed too, ahead of what it reads for its caller."""
+        cell = self.cell_of(formula, arguments, keywords) if self.calls else None
+        if cell is None:
+            return super().method(formula, *arguments, **keywords)
+        readings = self.readings.setdefault(self.calls[-1], {})
+        readings[cell] = None
+        value = super().method(formula, *arguments, **keywords)
+        if formula.name not in self.recurring:
+            readings[cell] = Reading(describe(cell), value, self.summary(formula.name), cell)
+        return value
 
     def helper(self, function: Callable[..., Any], /, *arguments: Any, **keywords: Any) -> Any:
         if self.calls:
@@ -104,6 +118,11 @@ class RecordingEvaluator(Evaluator):
         """An override without one means what the formula that it overrides does."""
         versions = (vars(parent).get(name) for parent in self.setup.product.__mro__)
         return next((inspect.cleandoc(v.__doc__) for v in versions if v and v.__doc__), "")
+
+    def summary(self, name: str) -> str:
+        if name not in self._summaries:
+            self._summaries[name] = " ".join(self.docstring(name).split("\n\n")[0].split())
+        return self._summaries[name]
 
 
 def _which_cells(table: Table, keys: Mapping[str, Key], cells: list[dict[str, Key]]) -> str:

@@ -12,7 +12,12 @@ from thiele.cli import options
 @options.points
 @options.checking
 @click.option("--policy", required=True, metavar="ID", help="The policy_id of the model point.")
-@click.option("--show", multiple=True, metavar="A,B", help="Tabulate these formulas instead.")
+@click.option(
+    "--show",
+    multiple=True,
+    metavar="A,B",
+    help='Tabulate these formulas instead, as in "reserve,fund(t, 1)".',
+)
 @click.option("--formula", metavar="NAME", help="Show this formula's source and what it read.")
 @click.option("--step", type=int, metavar="T", help="The t at which to show --formula.")
 @click.option(

@@ -10,18 +10,24 @@ from pathlib import Path
 
 from xlsxwriter import Workbook
 
-from thiele.errors import ThieleError
+from thiele.compiler.front.product import LONGEST_UNROLLED
+from thiele.errors import FormulaError, ThieleError
 from thiele.language.outputs import Measure
 from thiele.language.views import Quantity
 from thiele.reports.policy import Policy
 from thiele.reports.recording import RecordingEvaluator
 from thiele.reports.workbook import projection
 from thiele.reports.workbook.cells import TITLE, Book, Sheet
-from thiele.reports.workbook.plan import Plan
+from thiele.reports.workbook.items import Items
+from thiele.reports.workbook.plan import Plan, output_cells
+from thiele.reports.workbook.sides import write_side
+from thiele.reports.workbook.soundness import circle_in, require_agreement
 from thiele.reports.workbook.translate import translate
+from thiele.reports.workbook.values import Values
 from thiele.reports.workbook.yields import write_yield
 
 _MARK = "thiele_explain"
+_LONGEST_UNROLLED = 1000
 
 
 def write_workbook(
@@ -29,8 +35,10 @@ def write_workbook(
 ) -> None:
     """`evaluator` has worked out every output, and the `extra` formulas."""
     _check_target(path)
-    plan = Plan(policy, evaluator, extra)
-    plan.complete(translate)
+    try:
+        plan = _plan(policy, evaluator, extra, _LONGEST_UNROLLED)
+    except FormulaError:  # written out, its loops may be too much
+        plan = _plan(policy, evaluator, extra, LONGEST_UNROLLED)
     content = io.BytesIO()
     with Workbook(content, {"in_memory": True}) as workbook:
         workbook.set_custom_property(_MARK, True)
@@ -46,6 +54,25 @@ def write_workbook(
         raise ThieleError(
             f"{path} cannot be written: {error.strerror}. Close it, or choose another file."
         ) from error
+
+
+def _plan(
+    policy: Policy, evaluator: RecordingEvaluator, extra: Sequence[Quantity], longest_unrolled: int
+) -> Plan:
+    items = Items(policy, evaluator, extra, longest_unrolled)
+    values = Values(items, evaluator)
+    wanted = output_cells(items, values)
+    values.settle_rows([*wanted, *((items.named(rule), None) for rule in items.rules)])
+    require_agreement(values, wanted, evaluator)
+    for searches_back in (True, False):
+        plan = Plan(policy, evaluator, items, values, searches_back=searches_back)
+        plan.complete(translate)
+        if (item := circle_in(plan.references)) is None:
+            return plan
+    raise item.refusal(
+        "it refers to itself on a branch that is not taken, which to Excel is a circle",
+        "Give each branch a formula of its own",
+    )
 
 
 def _check_target(path: Path) -> None:
@@ -80,5 +107,8 @@ def _write_sheets(book: Book, policy: Policy, plan: Plan, evaluator: RecordingEv
             sheet = Sheet(book, span.sheet)
             sheet.text(0, 0, f"The projection {restart}", TITLE)
             projection.write_span(sheet, plan, restart)
+    for side, page in plan.sides.items():
+        if page.columns:
+            write_side(Sheet(book, page.sheet), plan, side)
     for number, found in enumerate(plan.yields.values(), 1):
         write_yield(Sheet(book, "Yield" if number == 1 else f"Yield {number}"), plan, found)

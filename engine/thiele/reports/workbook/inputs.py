@@ -1,7 +1,7 @@
 """The Inputs sheet: the model point, and the assumptions that are single numbers."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from thiele.basis.load import basis_keys
 from thiele.language.inputs import Assumption, Column, blank_is_a_code
@@ -52,6 +52,15 @@ class Inputs:
                 meaning += f" (for blank, type {exact(column.blank)})"
             self._columns[label] = _Input(name, value, meaning, _column_check(name, column))
         return self._columns[label].name
+
+    def fix_text(self, label: str) -> None:
+        """The formulas were written for this one text, so any other is invalid."""
+        name, found = self.column(label), self._columns[label]
+        self._columns[label] = replace(
+            found,
+            meaning=f"{found.meaning} (to change it, write a new workbook)".strip(),
+            check=f"EXACT({name},{quoted(str(found.value)).text})",
+        )
 
     def assumption(self, key: str) -> str:
         if key not in self._assumptions:

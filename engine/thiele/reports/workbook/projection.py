@@ -17,8 +17,8 @@ from thiele.reports.workbook.cells import (
     Sheet,
     style_for,
 )
-from thiele.reports.workbook.items import Item
-from thiele.reports.workbook.plan import FIRST_ROW, Plan, Span
+from thiele.reports.workbook.item import Item
+from thiele.reports.workbook.plan import FIRST_ROW, Plan
 from thiele.reports.workbook.syntax import NULL, quoted
 from thiele.reports.workbook.values import Fails
 from thiele.text import PERCENTAGES
@@ -33,12 +33,7 @@ def write_span(sheet: Sheet, plan: Plan, restart: str) -> None:
     sheet.note(header, 0, "Row t holds balances at time t, and the step from t to t + 1.")
     for t in span.times:
         sheet.value(span.row(t) - 1, 0, t, {"bold": True})
-    labels = _labels(span.columns)
-    for column, (item, label) in enumerate(zip(span.columns, labels, strict=True), 1):
-        sheet.text(header, column, label, COLUMN_HEADER)
-        sheet.note(header, column, item.meaning)
-        sheet.widths(_width(label), first=column)
-        _write_column(sheet, plan, span, item, column)
+    write_columns(sheet, plan, span.columns, header, 1)
     column = 1
     for group, items in groupby(span.columns, plan.group):
         sheet.text(header - 1, column, group, QUIET | {"italic": True, "left": 1})
@@ -73,12 +68,16 @@ def _labels(items: list[Item]) -> Iterator[str]:
         )
 
 
-def _write_column(sheet: Sheet, plan: Plan, span: Span, item: Item, column: int) -> None:
-    values = {t: plan.values.of(item, t) for t in plan.formulas[item] if t is not None}
-    style = style_for(values.values())
-    for t, value in values.items():
-        own = style | QUIET if value is Fails.ERROR else style
-        sheet.formula(span.row(t) - 1, column, plan.formulas[item][t], value, own)
+def write_columns(sheet: Sheet, plan: Plan, items: list[Item], header: int, first: int) -> None:
+    for column, (item, label) in enumerate(zip(items, _labels(items), strict=True), first):
+        sheet.text(header, column, label, COLUMN_HEADER)
+        sheet.note(header, column, item.meaning)
+        sheet.widths(_width(label), first=column)
+        values = {row: plan.values.of(item, row) for row in plan.formulas[item]}
+        style = style_for(values.values())
+        for row, value in values.items():
+            own = style | QUIET if value is Fails.ERROR else style
+            sheet.formula(plan.row(item, row) - 1, column, plan.formulas[item][row], value, own)
 
 
 def _named(plan: Plan, name: str) -> Item:

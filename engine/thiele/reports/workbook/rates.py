@@ -10,14 +10,22 @@ import numpy as np
 from thiele.errors import ThieleError
 from thiele.reports.workbook.between import interpolated, neighbours
 from thiele.reports.workbook.cells import COLUMN_HEADER, QUIET, TITLE, Sheet, input_style
-from thiele.reports.workbook.syntax import ERROR, NULL, Binding, Expression, Names, call, number
+from thiele.reports.workbook.syntax import (
+    ERROR,
+    LONGEST_FORMULA,
+    NULL,
+    Binding,
+    Expression,
+    Names,
+    call,
+    number,
+)
 from thiele.tables.table import Axis, Key, Table
 
 # A larger table is cut down to the keys that the policy reads.
 _LARGEST_WHOLE_TABLE = 50_000
 _WIDEST, _MOST_ROWS = 150, 1_000_000
 _FIRST_ROW = 6
-_LONGEST_FORMULA = 8_000  # Excel's limit is 8,192 characters
 
 
 @dataclass(frozen=True)
@@ -39,7 +47,8 @@ class Rates:
         cells_read: Mapping[str, set[tuple[Key, ...]]],
         names: Names,
     ) -> None:
-        self._tables, self._cells_read, self._names = tables, cells_read, names
+        self._tables, self._cells_read, self._names = dict(tables), cells_read, names
+        self._lists: dict[tuple[float, ...], str] = {}
         self.grids: dict[str, _Grid] = {}
 
     def _grid(self, key: str) -> _Grid:
@@ -71,12 +80,20 @@ class Rates:
         if grid.table.otherwise is not None:  # an error in a key is not a key that is not listed
             any_key = "&".join(each.within(Binding.ATOM) for each in keys)
             found = call("IF", f"ISERROR({any_key})", ERROR, call("IFERROR", found, grid.otherwise))
-        if len(found.text) > _LONGEST_FORMULA:
+        if len(found.text) > LONGEST_FORMULA:
             raise ThieleError(
                 f"{key} is interpolated on too many keys for one formula of a workbook. "
                 'Set between = "hold" for some of them, or explain the policy without a workbook.'
             )
         return found
+
+    def entry(self, name: str, values: tuple[float, ...], position: Expression) -> Expression:
+        """From a list in the product's source, which becomes a table."""
+        if values not in self._lists:
+            key = self._lists[values] = self._names.claim(name)
+            axis = Axis("position", tuple(range(len(values))))
+            self._tables[key] = Table("a list in the formulas", (axis,), np.array(values, float))
+        return self.look_up(self._lists[values], [position])
 
     def write(self, sheet: Sheet) -> None:
         sheet.text(0, 0, "Rates", TITLE)

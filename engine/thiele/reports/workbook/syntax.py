@@ -11,6 +11,7 @@ from thiele.language.inputs import Column
 # Excel has no infinity. A huge number stands in, and stays beyond the limit when it is scaled.
 INFINITY, FINITE_LIMIT = 1e200, 1e100
 NULL = "none"
+LONGEST_FORMULA = 8_000  # Excel's limit is 8,192 characters
 _LOOKS_LIKE_A_CELL = re.compile(r"[a-z]{1,3}\d+|r\d*(c\d*)?|c\d*|true|false", re.IGNORECASE)
 
 
@@ -66,6 +67,12 @@ def number(value: float) -> Expression:
 
 def quoted(text: str) -> Expression:
     return Expression('"' + text.replace('"', '""') + '"')
+
+
+def literal(value: float | str | None) -> Expression:
+    if isinstance(value, str | None):
+        return quoted(NULL if value is None else value)
+    return number(value)
 
 
 def is_left_blank(column: Column) -> bool:

@@ -2,16 +2,16 @@
 
 import math
 
-from thiele.compiler.graph.nodes import Node, reachable, split_offset
+from thiele.compiler.graph.nodes import Node, split_offset
 from thiele.compiler.graph.operations import COMPARISONS, IN_NUMPY
-from thiele.errors import FormulaError
-from thiele.language.views import Quantity
-from thiele.reports.workbook.items import Item, Items
+from thiele.reports.workbook.item import Item, Row, key_at
+from thiele.reports.workbook.items import Items
 from thiele.reports.workbook.places import Places
 from thiele.reports.workbook.plan import Plan
 from thiele.reports.workbook.syntax import (
     ERROR,
     FALSE,
+    LONGEST_FORMULA,
     NULL,
     TRUE,
     Binding,
@@ -30,29 +30,37 @@ _INFIX = {
     "div": ("/", Binding.PRODUCT),
     "pow": ("^", Binding.POWER),
 }
-_FUNCTIONS = {"mod": "MOD", "exp": "EXP", "log": "LN", "sqrt": "SQRT", "abs": "ABS", "floor": "INT"}
+_SAME_NAME = ("mod", "exp", "sqrt", "abs", "log10", "erf", "erfc", "sin", "cos", "tan", "asin")
+_SAME_NAME_TOO = ("acos", "atan", "sinh", "cosh", "tanh", "asinh", "acosh", "atanh")
+_FUNCTIONS = {
+    **{op: op.upper() for op in (*_SAME_NAME, *_SAME_NAME_TOO)},
+    **{f"bit_{op}": f"_xlfn.BIT{op.upper()}" for op in ("and", "or", "xor")},
+    "log": "LN",
+    "floor": "INT",
+    "fails": "ISERROR",
+}
+_LONGEST_CHOICE = 12  # a longer list is a table on Rates
 _SIGNS = {"lt": "<", "le": "<=", "eq": "="}
 _OPPOSITE = {"<": ">=", "<=": ">", "=": "<>"}
 _MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<=", "=": "=", "<>": "<>"}
-_CAN_FAIL = frozenset(
-    {"div", "mod", "pow", "exp", "log", "sqrt", "look_up", "fail", "null", "total", "lowest"}
-)
 
 
-def translate(plan: Plan, item: Item, t: int | None) -> str:
-    places = Places(plan, item, t)
-    formula = _Translator(plan.items, places, item, t).formula()
+def translate(plan: Plan, item: Item, row: Row) -> str:
+    places = Places(plan, item, row)
+    formula = _Translator(plan.items, places, item, row).formula()
     if places.assumes_last_row and formula != ERROR:
         unchanged = f"{plan.name(plan.steps(item.span))}={plan.span(item.span).steps}"
         formula = call("IF", unchanged, formula, ERROR)
+    if len(formula.text) > LONGEST_FORMULA:
+        raise item.refusal("its formula is too long for Excel", "Split it into several")
     return formula.text
 
 
 class _Translator:
     """Tests of t alone are settled here, so that a first row reads `=1` and not `=IF(t=0,...`."""
 
-    def __init__(self, items: Items, places: Places, item: Item, t: int | None) -> None:
-        self._items, self._places, self._item, self._t = items, places, item, t
+    def __init__(self, items: Items, places: Places, item: Item, row: Row) -> None:
+        self._items, self._places, self._item, self._row = items, places, item, row
         self._null = quoted("ok" if item.owner in items.rules else NULL)
 
     def formula(self) -> Expression:
@@ -61,7 +69,7 @@ class _Translator:
         return self._translate(self._item.body)
 
     def _operand(self, node: Node) -> Expression:
-        part = self._items.part(self._item.span, node)
+        part = self._items.part(self._item, node)
         is_whole_formula = node is self._item.body and node.op != "column"
         found = self._places.part(part) if part and not is_whole_formula else None
         return found or self._translate(node)
@@ -80,7 +88,7 @@ class _Translator:
             case "fail":
                 return ERROR
             case "t":
-                return places.time()
+                return places.key(node)
             case "column" | "setting":
                 return places.input(node)
             case "total" | "lowest" | "yield" | "yield_status":
@@ -94,10 +102,11 @@ class _Translator:
             case "lt" | "le" | "eq":
                 return self._compare(node, holds=True)
             case "read":
-                time = args[0] if args else None
-                is_plain = time is None or self._items.is_plain_time(time)
-                written = ERROR if is_plain else self._operand(args[0])
-                return places.read(self._items.named(node.value), time, written)
+                return places.read(self._items.named(node.value), args, self._operand)
+            case "after":
+                return self._operand(args[0])
+            case "is_null":
+                return infix(self._operand(args[0]), "=", quoted(NULL), Binding.COMPARISON)
         return self._arithmetic(node)
 
     def _arithmetic(self, node: Node) -> Expression:
@@ -106,7 +115,7 @@ class _Translator:
             return infix(self._operand(args[0]), "-", number(-args[1].value), Binding.SUM)
         operands = [self._operand(arg) for arg in args]
         if ERROR in operands:
-            return ERROR
+            return TRUE if op == "fails" else ERROR
         if op in _INFIX:
             sign, binding = _INFIX[op]
             return infix(operands[0], sign, operands[1], binding)
@@ -115,8 +124,21 @@ class _Translator:
         match op:
             case "look_up":
                 return self._places.look_up(node.value[0], operands)
-            case "floordiv":
-                return call("INT", infix(operands[0], "/", operands[1], Binding.PRODUCT))
+            case "item" if len(node.value) > _LONGEST_CHOICE:
+                return self._places.entry(node.value, operands[0])
+            case "item":
+                position = self._operand(self._items.graph.make("add", args[0], 1))
+                return call("CHOOSE", position, *map(number, node.value))
+            case "log2":
+                return call("LOG", operands[0], "2")
+            case "atan2":
+                return call("ATAN2", *reversed(operands))
+            case "expm1":  # EXP(x)-1 would lose the figures of a small x
+                half = infix(operands[0], "/", number(2), Binding.PRODUCT).text
+                return Expression(f"2*EXP({half})*SINH({half})", Binding.PRODUCT)
+            case "log1p":
+                x = operands[0].within(Binding.ATOM)
+                return Expression(f"2*ATANH({x}/(2+{x}))", Binding.PRODUCT)
             case "neg":
                 return negated(operands[0])
             case "ceil":
@@ -128,7 +150,7 @@ class _Translator:
                 return call(function, first, operands[1])
             case "round":
                 return _round_half_to_even(operands[0])
-        raise FormulaError(f"{self._item.owner} uses '{op}', which a workbook cannot hold.")
+        raise self._item.refusal(f"a spreadsheet has nothing like its '{op}'")
 
     def _select(self, condition: Node, yes: Node, no: Node) -> Expression:
         if (yes.op, no.op) == ("ceil", "floor") and yes.args == no.args:
@@ -146,25 +168,10 @@ class _Translator:
         second = decisive if first == decisive else self._operand(node.args[1])
         if second == decisive or neutral in (first, second):
             return first if second == neutral else second
-        if not self._can_fail(node.args[1], set()):
+        if not self._items.can_fail(node.args[1]):
             return call(node.op.upper(), first, second)
         # AND and OR look at both sides, even when the first was there to guard the second.
         return call("IF", first, *((second, FALSE) if node.op == "and" else (TRUE, second)))
-
-    def _can_fail(self, expression: Node, seen: set[Quantity]) -> bool:
-        for node in reachable([expression], lambda node: node.args):
-            if node.op == "read":
-                if node.args not in ((), (self._items.t,)):
-                    return True
-                if node.value not in seen:
-                    seen.add(node.value)
-                    if self._can_fail(self._items.named(node.value).body, seen):
-                        return True
-            elif node.op in _CAN_FAIL and not (
-                node.op in ("div", "mod") and node.args[1].op == "const"
-            ):
-                return True
-        return False
 
     def _not(self, node: Node) -> Expression:
         if node.op in COMPARISONS:
@@ -177,6 +184,9 @@ class _Translator:
         settled = self._settle(node)
         if settled is not None:
             return TRUE if settled == holds else FALSE
+        if node.op == "eq" and self._items.case_matters(node):
+            same = call("EXACT", self._operand(left), self._operand(right))
+            return same if holds else call("NOT", same)
         sign = _SIGNS[node.op] if holds else _OPPOSITE[_SIGNS[node.op]]
         if left.op == "const":
             left, right, sign = right, left, _MIRRORED[sign]
@@ -185,17 +195,20 @@ class _Translator:
         return infix(self._operand(left), sign, self._operand(right), Binding.COMPARISON)
 
     def _settle(self, comparison: Node) -> bool | None:
-        """The outcome of comparing t with a number or, in the last row, with `steps`."""
+        """The outcome of comparing a row's key with a number or, in the last row, with `steps`."""
         sides = [split_offset(arg) for arg in comparison.args]
-        others = [base for base, _ in sides if base is not self._items.t]
-        if len(others) != 1 or self._t is None:
+        others = [base for base, _ in sides if base is None or base.op != "t"]
+        if len(others) != 1:
+            return None
+        key = next(key_at(self._row, base) for base, _ in sides if base and base.op == "t")
+        if isinstance(key, str | None):
             return None
         other: int | None = 0
         if others[0] is not None:
             other = self._places.last_row(others[0].value) if others[0].op == "read" else None
         if other is None:
             return None
-        values = [offset + (self._t if base is self._items.t else other) for base, offset in sides]
+        values = [offset + (other if base is others[0] else key) for base, offset in sides]
         return bool(IN_NUMPY[comparison.op](*values))
 
 

@@ -34,7 +34,7 @@ _LOG_STEP = 1.15
 def write_yield(sheet: Sheet, plan: Plan, found: YieldSheet) -> None:
     item, span = found.flows, plan.span(found.flows.span)
     amounts = [plan.values.of(item, t) for t in range(span.steps + 1)]
-    rate, status = (plan.values.of_node(node, item.span, None) for node in found.nodes)
+    rate, status = (plan.values.of_node(node, item, None) for node in found.nodes)
     fails = Fails.ERROR in (*amounts, rate)
     flows = np.zeros(len(amounts)) if fails else np.array(amounts, float)
 

@@ -1,0 +1,51 @@
+"""Tracing the outputs together with the formulas that a user has asked to see."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any
+
+from thiele.compiler.front.product import Traced
+from thiele.language.views import Quantity
+from thiele.reports.policy import Policy
+from thiele.reports.recording import RecordingEvaluator
+
+_SOURCE = "def shown(self{t}):\n    return self.{name}({arguments})"
+
+
+def trace_with(
+    policy: Policy, evaluator: RecordingEvaluator, extra: Sequence[Quantity], longest_unrolled: int
+) -> tuple[Traced, dict[Quantity, Quantity]]:
+    """Also gives what stands for each of `extra` in the trace, and what that is to be called."""
+    traced = policy.traced(longest_unrolled=longest_unrolled)
+    parts = {each._replace(part=None) for each in traced.trace.formulas}
+    missing = [each for each in extra if each not in parts]
+    stand_ins = {each: each for each in extra}
+    if missing:
+        # Only a formula without further arguments can be asked for, so each call is given one.
+        members = {}
+        for number, each in enumerate(each for each in missing if each.arguments):
+            members[name := f"shown_{number}_"] = _caller(each, evaluator)
+            stand_ins[each] = Quantity(each.view, name)
+        product = policy.setup.product
+        product = type(product.__name__, (product,), members) if members else product
+        policy = replace(policy, setup=replace(policy.setup, product=product))
+        wanted = [stand_ins[each] for each in missing]
+        traced = policy.traced(formulas=wanted, longest_unrolled=longest_unrolled)
+    called = {}
+    for each, stand_in in stand_ins.items():
+        for found in traced.trace.formulas:
+            if found._replace(part=None) == stand_in:
+                called[found] = each._replace(part=found.part)
+    return traced, called
+
+
+def _caller(quantity: Quantity, evaluator: RecordingEvaluator) -> Callable[..., Any]:
+    formula, arguments = evaluator.formula_of(quantity), list(map(str, quantity.arguments))
+    positional, named = formula.split(arguments)
+    text = ", ".join([*positional, *(f"{name}={value}" for name, value in named.items())])
+    source = _SOURCE.format(t=", t" * ("t" in arguments), name=quantity.name, arguments=text)
+    names: dict[str, Any] = {"__name__": "shown", "inf": float("inf")}
+    # Its arguments are literals. It takes the formula's line, which a refusal then names.
+    lines = "\n" * (formula.code.co_firstlineno - 1) + source
+    exec(compile(lines, formula.code.co_filename, "exec"), names)
+    return names["shown"]  # type: ignore[no-any-return]
