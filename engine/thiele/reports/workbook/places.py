@@ -62,9 +62,9 @@ class Places:
             return self._cell(item, now, "" if any(map(items.varies, keys)) else "$")
         # To Excel, searching a column that depends on this cell is a circular reference.
         recurs = self._item.owner in items.needs(item) and not self._is_own_loop(item)
-        if unsettled == [len(keys) - 1] and not recurs:
-            if found := self._search(item, self._rows(item, now), write(keys[-1])):
-                return found
+        can_search = unsettled == [len(keys) - 1] and not recurs
+        if can_search and (found := self._search(item, self._rows(item, now), write(keys[-1]))):
+            return found
         otherwise = ERROR
         if recurs and plan.searches_back and item.timed and isinstance(self._row, int):
             earlier = [t for t in self._rows(item, now) if t < self._row]

@@ -15,8 +15,9 @@ from thiele.compiler.graph.trace import Trace
 from thiele.language.views import Open, Quantity, View
 from thiele.reports.recording import RecordingEvaluator
 from thiele.reports.workbook import exact
+from thiele.reports.workbook.branches import Branches
 from thiele.reports.workbook.item import Item, Side
-from thiele.reports.workbook.survey import Survey, operands
+from thiele.reports.workbook.survey import Survey, always_needed, operands
 
 _SPARE_KEYS, _SPARE_TURNS, _SPARE_INNER_TURNS = 10, 24, 3
 
@@ -40,7 +41,7 @@ class Rewriter:
     """
 
     def __init__(self, trace: Trace, evaluator: RecordingEvaluator, of_t: set[Quantity]) -> None:
-        self._of_t = of_t
+        self._of_t, self._branches = of_t, Branches(trace.graph)
         self._trace, self._graph, self._evaluator = trace, trace.graph, evaluator
         self._survey, self._shared = Survey(trace), same_on_every_basis(trace)
         self._fractional = {q.name for q, t in evaluator.known if not _is_a_row(t)}
@@ -110,7 +111,7 @@ class Rewriter:
         for node in reachable([root], needed):
             if node not in done:
                 new = self._remake(node, [done[arg] for arg in needed(node)], context, owner)
-                done[node] = new.args[0] if new.op == "after" else new
+                done[node] = self._branches.tidy(new.args[0] if new.op == "after" else new)
         return done[root]
 
     def _remake(self, node: Node, args: list[Node], context: _Context, owner: Item) -> Node:
@@ -118,6 +119,8 @@ class Rewriter:
         match op:
             case "t" | "index" | "variable":
                 return context.bound[op, node.value]
+            case "fail":
+                return graph.fail("")  # whatever its line, so that like branches are one
             case "after" | "compensated":
                 return self._checked(*args)
             case "read":
@@ -144,8 +147,10 @@ class Rewriter:
         return graph.remake(node, args) if args else node
 
     def _checked(self, value: Node, *checks: Node) -> Node:
-        graph, error = self._graph, self._graph.fail("a check")
+        graph, error = self._graph, self._graph.fail("")
         for check in checks:
+            if not check.fallible or check in reachable([value], always_needed):
+                continue
             if check.op == "select" and check.args[1].op == "fail" and not check.args[2].fallible:
                 value = graph.make("select", check.args[0], error, value)
             elif check.op == "select" and check.args[2].op == "fail" and not check.args[1].fallible:

@@ -18,6 +18,16 @@ def operands(node: Node) -> Sequence[Node]:
     return node.args[:1] if node.op == "compensated" else node.args
 
 
+def always_needed(node: Node) -> Sequence[Node]:
+    return node.args[:1] if node.op in ("select", "and", "or", "result") else operands(node)
+
+
+def _is_partial(node: Node) -> bool:
+    if node.op in ("div", "floordiv", "mod"):
+        return node.args[1].may_be_zero
+    return node.op in ("log", "sqrt")
+
+
 class Survey:
     def __init__(self, trace: Trace) -> None:
         self._formulas = trace.formulas
@@ -44,23 +54,24 @@ class Survey:
             count = len(self._raises)
             for node in nodes:
                 sources = [*operands(node)]
-                if node.op == "read" and (node.value not in shown or self._is_check(node)):
+                if node.op == "read" and node.value not in shown:
                     sources.append(self._formulas[node.value])
                 if node.op == "fail" or not self._raises.isdisjoint(sources):
                     self._raises.add(node)
-
-    def _is_check(self, read: Node) -> bool:
-        body = self._formulas[read.value]
-        return body.op == "select" and any(arg.op == "fail" for arg in body.args)
 
     def levels(self, node: Node) -> int:
         """As `scope`, without what only a guard depends on."""
         return self._levels[node]
 
     def checks(self, after: Node) -> list[Node]:
-        """Those that lead to a `raise`. The rest only divide or look up, and would be clutter."""
+        """Those that lead to a `raise` or to a bare division. Others would only be clutter."""
         found = reachable(after.args[1:], lambda node: node.args if node.op == "after" else ())
-        return [node for node in found if node.op != "after" and node in self._raises]
+        return [
+            check
+            for check in found
+            if check.op != "after"
+            and (check in self._raises or any(map(_is_partial, reachable([check], always_needed))))
+        ]
 
     def is_whole(self, node: Node) -> bool:
         """Whether it is a whole number, given that each t is."""

@@ -160,7 +160,8 @@ class _Translator:
         test = self._operand(condition)
         if test in (TRUE, FALSE):
             return self._operand(yes if test == TRUE else no)
-        return call("IF", test, self._operand(yes), self._operand(no))
+        branches = self._operand(yes), self._operand(no)
+        return ERROR if branches == (ERROR, ERROR) else call("IF", test, *branches)
 
     def _logic(self, node: Node) -> Expression:
         neutral, decisive = (TRUE, FALSE) if node.op == "and" else (FALSE, TRUE)
