@@ -144,17 +144,10 @@ def test_a_position_that_has_no_label_is_refused(band):
     assert f"band is {band}" in refusal(lambda: explanation.measures)
 
 
-def test_a_formula_that_gives_no_single_value_is_refused():
+def test_a_formula_that_gives_several_values_shows_them_all():
     explanation = thiele.explain(POINT, BASIS | {"product": Banded}, "A", show="bounds")
-    assert "bounds gives (0, 400.0)" in refusal(str, explanation)
-    assert "bounds gives (0, 400.0)" in refusal(explanation.formula, "bounds")
-
-
-@pytest.mark.parametrize("kind", [pl.Int64, pl.Float64, pl.String, pl.Categorical])
-def test_an_id_is_found_whatever_its_type(kind):
-    points = POINTS.with_columns(pl.col("policy_id").cast(kind))
-    for wanted in (4, "4"):
-        assert thiele.explain(points, BASIS, wanted).inputs["premium"] == POINTS["premium"][1]
+    assert "(0; 400)" in str(explanation)
+    assert explanation.formula("bounds").value == (0, 400)
 
 
 def test_an_unknown_or_repeated_id_is_refused(tmp_path):

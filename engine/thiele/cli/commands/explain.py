@@ -16,7 +16,7 @@ from thiele.cli import options
     "--show",
     multiple=True,
     metavar="A,B",
-    help='Tabulate these formulas instead, as in "reserve,fund(t, 1)".',,
+    help='Tabulate these formulas instead, as in "reserve,fund(t, 1)".',
 )
 @click.option("--formula", metavar="NAME", help="Show this formula's source and what it read.")
 @click.option("--step", type=int, metavar="T", help="The t at which to show --formula.")

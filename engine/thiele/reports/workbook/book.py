@@ -64,15 +64,18 @@ def _plan(
     wanted = output_cells(items, values)
     values.settle_rows([*wanted, *((items.named(rule), None) for rule in items.rules)])
     require_agreement(values, wanted, evaluator)
-    for searches_back in (True, False):
-        plan = Plan(policy, evaluator, items, values, searches_back=searches_back)
+    on_circles: set[Quantity] = set()
+    while True:
+        plan = Plan(policy, evaluator, items, values, on_circles)
         plan.complete(translate)
-        if (item := circle_in(plan.references)) is None:
+        if not (circle := circle_in(plan.references)):
             return plan
-    raise item.refusal(
-        "it refers to itself on a branch that is not taken, which to Excel is a circle",
-        "Give each branch a formula of its own",
-    )
+        if on_circles >= (owners := {item.owner for item in circle}):
+            raise circle[0].refusal(
+                "it refers to itself on a branch that is not taken, which to Excel is a circle",
+                "Give each branch a formula of its own",
+            )
+        on_circles |= owners
 
 
 def _check_target(path: Path) -> None:

@@ -49,6 +49,7 @@ class Items:
             if quantity != name:
                 item = self.named(quantity)
                 item.label, item.meaning = str(name), evaluator.docstring(name.name)
+        self.sides = {item.side for item in self._named.values() if item.side}
         self._roundings = rewriter.roundings
         self._varies: dict[Node, bool] = {}
         self._in_full: dict[Node, int] = {}

@@ -29,6 +29,7 @@ class Places:
     def __init__(self, plan: Plan, item: Item, row: Row) -> None:
         self._plan, self._item, self._row = plan, item, row
         self._span = plan.span(item.span)
+        self._is_on_a_circle = item.owner in plan.on_circles
         self.assumes_last_row = False
 
     def key(self, node: Node) -> Expression:
@@ -48,6 +49,8 @@ class Places:
     def part(self, item: Item) -> Expression | None:
         """None where it fails: left inside its formula's IF, it shows no error."""
         plan, row = self._plan, self._row if item.has_rows else None
+        if self._would_close_a_circle(item, row):
+            return None if plan.items.is_short(item) else ERROR
         if plan.values.of(item, row) is Fails.ERROR and plan.items.is_short(item):
             return None
         return Expression(plan.name(item) if row is None else plan.cell(item, row))
@@ -55,7 +58,8 @@ class Places:
     def read(self, item: Item, keys: Sequence[Node], write: Write) -> Expression:
         plan, items = self._plan, self._plan.items
         if not keys:
-            return ERROR if plan.is_out_of_use(item, None) else Expression(plan.name(item))
+            is_left_out = plan.is_out_of_use(item, None) or self._would_close_a_circle(item, None)
+            return ERROR if is_left_out else Expression(plan.name(item))
         now = [plan.values.of_node(key, self._item, self._row) for key in keys]
         unsettled = [n for n, key in enumerate(keys) if not items.is_settled(key)]
         if not unsettled:
@@ -66,8 +70,9 @@ class Places:
         if can_search and (found := self._search(item, self._rows(item, now), write(keys[-1]))):
             return found
         otherwise = ERROR
-        if recurs and plan.searches_back and item.timed and isinstance(self._row, int):
-            earlier = [t for t in self._rows(item, now) if t < self._row]
+        if recurs and not self._is_on_a_circle and item.timed and isinstance(self._row, int):
+            first = plan.values.earliest.get(item, 0)
+            earlier = [t for t in self._rows(item, now) if first <= t < self._row]
             otherwise = self._search(item, earlier, write(keys[0])) or ERROR
             if now[0] in earlier:
                 return otherwise
@@ -79,7 +84,7 @@ class Places:
     def _is_own_loop(self, item: Item) -> bool:
         """Whether this reads the result of a loop, whose turns come before it."""
         is_loop = item.side is not None and item.side.is_loop
-        return is_loop and item.side is not self._item.side and self._plan.searches_back
+        return is_loop and item.side is not self._item.side and not self._is_on_a_circle
 
     def _rows(self, item: Item, keys: list[Any]) -> list[Any]:
         """Those that differ from `keys` only in the last."""
@@ -97,7 +102,16 @@ class Places:
     def _cell(self, item: Item, keys: list[Any], anchor: str) -> Expression:
         if Fails.ERROR in keys or not self._plan.has_row(item, row := item.row_of(keys)):
             return ERROR
+        if self._would_close_a_circle(item, row):
+            return ERROR
         return Expression(self._prefix(item) + self._plan.cell(item, row, anchor))
+
+    def _would_close_a_circle(self, item: Item, row: Row) -> bool:
+        """To Excel, a reference counts even on a branch that is not taken."""
+        plan, own = self._plan, (self._item, self._row)
+        if not self._is_on_a_circle or self._item.owner not in plan.items.needs(item):
+            return (item, row) == own
+        return not plan.values.comes_before((item, row), own)
 
     def _prefix(self, item: Item) -> str:
         sheet = self._plan.sheet(item)

@@ -75,7 +75,7 @@ def output_cells(items: Items, values: Values) -> list[Cell]:
 
 
 class Plan:
-    """With `searches_back`, a recursion may search its earlier rows, at the risk of a circle."""
+    """Formulas that are `on_circles` refer only to the cells that this policy works out first."""
 
     def __init__(
         self,
@@ -83,10 +83,9 @@ class Plan:
         evaluator: RecordingEvaluator,
         items: Items,
         values: Values,
-        *,
-        searches_back: bool,
+        on_circles: set[Quantity],
     ) -> None:
-        self.items, self.values, self.searches_back = items, values, searches_back
+        self.items, self.values, self.on_circles = items, values, on_circles
         self.names = Names("net_present_value", "checks_pass", "infinity", "finite_limit")
         self.inputs = Inputs(policy, evaluator, self.names)
         self.rates = Rates(policy.setup.tables, evaluator.cells_read, self.names)
@@ -166,7 +165,7 @@ class Plan:
     def name(self, item: Item) -> str:
         """The defined name of a formula without t."""
         if item not in self._defined:
-            self._defined[item] = self.names.claim(item.label)
+            self._defined[item] = self.names.claim(item.label.rstrip(")]"))
         self._want(item, None)
         return self._defined[item]
 

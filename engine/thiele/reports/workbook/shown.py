@@ -15,10 +15,9 @@ _SOURCE = "def shown(self{t}):\n    return self.{name}({arguments})"
 def trace_with(
     policy: Policy, evaluator: RecordingEvaluator, extra: Sequence[Quantity], longest_unrolled: int
 ) -> tuple[Traced, dict[Quantity, Quantity]]:
-    """Also gives what stands for each of `extra` in the trace, and what that is to be called."""
+    """Also gives the formulas of the trace that stand for `extra`, each with its proper name."""
     traced = policy.traced(longest_unrolled=longest_unrolled)
-    parts = {each._replace(part=None) for each in traced.trace.formulas}
-    missing = [each for each in extra if each not in parts]
+    missing = [each for each in extra if each not in _wholes(traced)]
     stand_ins = {each: each for each in extra}
     if missing:
         # Only a formula without further arguments can be asked for, so each call is given one.
@@ -33,10 +32,15 @@ def trace_with(
         traced = policy.traced(formulas=wanted, longest_unrolled=longest_unrolled)
     called = {}
     for each, stand_in in stand_ins.items():
+        stand_in = each if each in _wholes(traced) else stand_in  # a recursion has a name anyway
         for found in traced.trace.formulas:
             if found._replace(part=None) == stand_in:
                 called[found] = each._replace(part=found.part)
     return traced, called
+
+
+def _wholes(traced: Traced) -> set[Quantity]:
+    return {each._replace(part=None) for each in traced.trace.formulas}
 
 
 def _caller(quantity: Quantity, evaluator: RecordingEvaluator) -> Callable[..., Any]:

@@ -40,10 +40,10 @@ def require_agreement(
         )
 
 
-def circle_in(references: Mapping[Hashable, Iterable[Hashable]]) -> Item | None:
-    """A formula on a circle. To Excel, both branches of an IF and all of a range count."""
+def circle_in(references: Mapping[Hashable, Iterable[Hashable]]) -> list[Item]:
+    """The formulas on one circle. To Excel, both branches of an IF and all of a range count."""
     try:
         graphlib.TopologicalSorter(references).prepare()
     except graphlib.CycleError as error:
-        return error.args[1][0][0]  # type: ignore[no-any-return]
-    return None
+        return [item for item, *_ in error.args[1]]
+    return []

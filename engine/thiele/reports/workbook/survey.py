@@ -25,7 +25,7 @@ def always_needed(node: Node) -> Sequence[Node]:
 def _is_partial(node: Node) -> bool:
     if node.op in ("div", "floordiv", "mod"):
         return node.args[1].may_be_zero
-    return node.op in ("log", "sqrt")
+    return node.op in ("log", "sqrt", "exp")
 
 
 class Survey:

@@ -75,6 +75,8 @@ class Values:
     def __init__(self, items: Items, evaluator: RecordingEvaluator) -> None:
         self._items, self._evaluator = items, evaluator
         self.known: dict[Cell, Any] = {}
+        self.earliest: dict[Item, int] = {}  # of those that the policy reads before time 0
+        self._order: dict[Cell, int] = {}
         self._times: dict[str, range] = {}
         self._is_settled, self._side_cells = False, 0
 
@@ -90,8 +92,11 @@ class Values:
     def settle_rows(self, wanted: Iterable[Cell]) -> None:
         for cell in wanted:
             self.of(*cell)
-        for side in {item.side for item, _ in self.known if item.side}:
+        for side in self._items.sides:
             _arrange(side)
+        for item, t in self.known:
+            if isinstance(t, int) and t < 0:
+                self.earliest[item] = min(t, self.earliest.get(item, 0))
         self._is_settled = True
 
     def of(self, item: Item, row: Row = None) -> Any:
@@ -106,6 +111,12 @@ class Values:
                     self.known[deep.unfinished[0]] = Fails.ERROR
                 waiting.update(dict.fromkeys(reversed(deep.unfinished)))
         return self.known[item, row]
+
+    def comes_before(self, cell: Cell, other: Cell) -> bool:
+        """It does if the other needs it, on the branches that this policy takes."""
+        for each in (other, cell):
+            self.of(*each)
+        return self._order.get(cell, math.inf) < self._order.get(other, 0)
 
     def of_node(self, node: Node, user: Item, row: Row) -> Any:
         """The value of something within a formula."""
@@ -136,7 +147,7 @@ class Values:
         self._side_cells += item.side is not None
         if self._side_cells > MOST_SIDE_CELLS and item.side:
             raise _too_large(item)
-        self.known[cell] = value
+        self.known[cell], self._order[cell] = value, len(self._order)
         return value
 
     def _value(self, item: Item, row: Row, depth: int) -> Any:
@@ -249,6 +260,8 @@ def _arrange(side: Side) -> None:
     def order(keys: tuple[Any, ...]) -> list[tuple[bool, Any]]:
         return [(True, str(k)) if isinstance(k, str | None) else (False, k) for k in keys]
 
+    if side.is_loop and len(side.keys) == 1:
+        side.rows.setdefault((0,), 0)  # another input may give it turns
     for keys in sorted(side.rows, key=order):
         side.runs.setdefault(keys[:-1], []).append(keys[-1])
     for run in side.runs.values():
