@@ -74,7 +74,7 @@ class Places:
             first = plan.values.earliest.get(item, 0)
             earlier = [t for t in self._rows(item, now) if first <= t < self._row]
             otherwise = self._search(item, earlier, write(keys[0])) or ERROR
-            if now[0] in earlier:
+            if now[0] is Fails.ERROR or now[0] in earlier or now[0] < first:
                 return otherwise
         if (cell := self._cell(item, now, "$")) == ERROR:
             return otherwise
