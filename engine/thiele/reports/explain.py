@@ -139,7 +139,7 @@ class Explanation(Displayed):
                 "A workbook cannot hold a nested projection for every step. Explain the policy "
                 "without one, or turn the Rebase off, as with valuation.rebase = false."
             )
-        evaluator = RecordingEvaluator(self._policy.setup, self._policy.point)
+        evaluator = self._evaluator
         with self._naming_the_policy():
             evaluator.check_rules()
             for output in self._outputs.values():

@@ -1,9 +1,10 @@
-"""One policy in plain Python, with a record of all that each formula read."""
+"""One policy in plain Python, which can list all that any formula read."""
 
 import inspect
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 from thiele.errors import InvalidPolicy, display
@@ -28,40 +29,59 @@ class Reading:
     cell: Cell | None = field(default=None, repr=False)
 
 
+@dataclass
+class Record:
+    """What one cell read, in order, and the functions that are part of it."""
+
+    readings: dict[Cell | str, Reading | None] = field(default_factory=dict)
+    helpers: dict[Callable[..., Any], None] = field(default_factory=dict)
+
+
 class RecordingEvaluator(Evaluator):
     def __init__(self, setup: Setup, point: Mapping[str, Key]) -> None:
-        self.readings: dict[Cell, dict[Cell | str, Reading | None]] = {}
-        self.helpers: dict[Cell, dict[Callable[..., Any], None]] = {}
         self.fixed: dict[str, Any] = {}  # choices, and the defaults that were used
         self.cells_read: dict[str, set[tuple[Key, ...]]] = {}
-        self._summaries: dict[str, str] = {}
+        self._looked_up: dict[tuple[Key, ...], Reading] = {}
+        self._records: list[Record] = []  # at most one, in a list that every view shares
         super().__init__(setup, point)
 
+    def record(self, cell: Cell) -> Record:
+        """Works the cell out again. A record of every cell would be slow to keep."""
+        self.value(*cell)
+        self._records.append(record := Record())
+        try:
+            self._work_out(cell)
+        finally:
+            self._records.clear()
+        return record
+
     def _note(self, name: str, value: Any, origin: str) -> Any:
-        if self.calls:
-            self.readings.setdefault(self.calls[-1], {})[name] = Reading(name, value, origin)
+        if self._records and len(self.calls) == 1:
+            self._records[0].readings[name] = Reading(name, value, origin)
+        return value
+
+    def _note_call(self, cell: Cell, work: Callable[[], Any]) -> Any:
+        readings = self._records[0].readings
+        readings.setdefault(cell, None)  # ahead of whatever it reads for its caller
+        value = work()
+        meaning = " ".join(self.docstring(cell[0].name).split("\n\n")[0].split())
+        readings[cell] = Reading(describe(cell), self.known.get(cell, value), meaning, cell)
         return value
 
     def value(self, quantity: Quantity, t: Any) -> Any:
-        if self.calls:
-            self.readings.setdefault(self.calls[-1], {})[quantity, t] = None
+        if self._records and len(self.calls) == 1:
+            return self._note_call((quantity, t), partial(super().value, quantity, t))
         return super().value(quantity, t)
 
     def method(self, formula: Formula, /, *arguments: Any, **keywords: Any) -> Any:
-        """One that does not recur is listed too, ahead of what it reads for its caller."""
-        cell = self.cell_of(formula, arguments, keywords) if self.calls else None
-        if cell is None:
-            return super().method(formula, *arguments, **keywords)
-        readings = self.readings.setdefault(self.calls[-1], {})
-        readings[cell] = None
-        value = super().method(formula, *arguments, **keywords)
-        if formula.name not in self.recurring:
-            readings[cell] = Reading(describe(cell), value, self.summary(formula.name), cell)
-        return value
+        is_noted = self._records and len(self.calls) == 1
+        if is_noted and (cell := self.cell_of(formula, arguments, keywords)):
+            return self._note_call(cell, partial(super().method, formula, *arguments, **keywords))
+        return super().method(formula, *arguments, **keywords)
 
     def helper(self, function: Callable[..., Any], /, *arguments: Any, **keywords: Any) -> Any:
-        if self.calls:
-            self.helpers.setdefault(self.calls[-1], {})[function] = None
+        if self._records and len(self.calls) == 1:
+            self._records[0].helpers[function] = None
         return super().helper(function, *arguments, **keywords)
 
     def column(self, name: str) -> Any:
@@ -81,13 +101,19 @@ class RecordingEvaluator(Evaluator):
         return self._note(key, value, "basis") if key in self.setup.choices else value
 
     def look_up(self, table: str, keys: Mapping[str, Key]) -> float:
+        wanted = (table, *keys.values())
+        if (reading := self._looked_up.get(wanted)) is None:
+            reading = self._looked_up[wanted] = self._entry(table, keys)
+        return float(self._note(reading.name, reading.value, reading.origin))
+
+    def _entry(self, table: str, keys: Mapping[str, Key]) -> Reading:
         value, found = super().look_up(table, keys), self.setup.tables[table]
         if not keys:
-            return float(self._note(table, value, "basis"))
+            return Reading(table, value, "basis")
         cells = found.cells_for(keys)
         self.cells_read.setdefault(table, set()).update(tuple(cell.values()) for cell in cells)
         origin = found.source + _which_cells(found, keys, cells)
-        return float(self._note(f"{table}[{describe_keys(keys)}]", value, origin))
+        return Reading(f"{table}[{describe_keys(keys)}]", value, origin)
 
     def last(self, table: str, key: str) -> float:
         origin = self.setup.tables[table].source
@@ -118,11 +144,6 @@ class RecordingEvaluator(Evaluator):
         """An override without one means what the formula that it overrides does."""
         versions = (vars(parent).get(name) for parent in self.setup.product.__mro__)
         return next((inspect.cleandoc(v.__doc__) for v in versions if v and v.__doc__), "")
-
-    def summary(self, name: str) -> str:
-        if name not in self._summaries:
-            self._summaries[name] = " ".join(self.docstring(name).split("\n\n")[0].split())
-        return self._summaries[name]
 
 
 def _which_cells(table: Table, keys: Mapping[str, Key], cells: list[dict[str, Key]]) -> str:

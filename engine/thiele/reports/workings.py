@@ -26,19 +26,16 @@ class Working(Displayed):
         self.value = evaluator.value(*cell)
         self.docstring = evaluator.docstring(formula.name)
         self.place = formula.place
-        functions = [formula.function, *evaluator.helpers.get(cell, ())]
+        functions = [formula.function, *evaluator.record(cell).helpers]
         self.source = "\n\n".join(map(_source, functions))
         self.reads = self._reads(cell)
 
     def _reads(self, cell: Cell) -> list[Reading]:
-        evaluator, reads = self._evaluator, []
-        for key, reading in evaluator.readings.get(cell, {}).items():
-            if reading:
-                reads.append(reading)
-            elif not isinstance(key, str) and key in evaluator.known:
-                meaning = evaluator.summary(key[0].name)
-                reads.append(Reading(describe(key), evaluator.known[key], meaning, key))
-        return reads
+        return list(filter(None, self._evaluator.record(cell).readings.values()))
+
+    def _stands_alone(self, cell: Cell) -> bool:
+        """The reads of a method that does not recur are among those of its caller."""
+        return not cell[0].arguments or cell[0].name in self._evaluator.recurring
 
     def _rows(self, cell: Cell, level: int, seen: set[Cell]) -> list[list[str]]:
         rows, indent, reads = [], "  " * level, self._reads(cell)
@@ -53,7 +50,8 @@ class Working(Displayed):
             rows.append([indent + read.name, in_full(read.value), read.origin])
             if read.cell and read.cell not in seen and level + 1 < self._depth:
                 seen.add(read.cell)
-                rows += self._rows(read.cell, level + 1, seen)
+                if self._stands_alone(read.cell):
+                    rows += self._rows(read.cell, level + 1, seen)
         return rows
 
     def _blocks(self) -> list[Block]:

@@ -35,10 +35,7 @@ def write_workbook(
 ) -> None:
     """`evaluator` has worked out every output, and the `extra` formulas."""
     _check_target(path)
-    try:
-        plan = _plan(policy, evaluator, extra, _LONGEST_UNROLLED)
-    except FormulaError:  # written out, its loops may be too much
-        plan = _plan(policy, evaluator, extra, LONGEST_UNROLLED)
+    plan = _plan(policy, evaluator, extra)
     content = io.BytesIO()
     with Workbook(content, {"in_memory": True}) as workbook:
         workbook.set_custom_property(_MARK, True)
@@ -56,10 +53,11 @@ def write_workbook(
         ) from error
 
 
-def _plan(
-    policy: Policy, evaluator: RecordingEvaluator, extra: Sequence[Quantity], longest_unrolled: int
-) -> Plan:
-    items = Items(policy, evaluator, extra, longest_unrolled)
+def _plan(policy: Policy, evaluator: RecordingEvaluator, extra: Sequence[Quantity]) -> Plan:
+    try:
+        items = Items(policy, evaluator, extra, _LONGEST_UNROLLED)
+    except FormulaError:  # written out, its loops may be too much for the compiler
+        items = Items(policy, evaluator, extra, LONGEST_UNROLLED)
     values = Values(items, evaluator)
     wanted = output_cells(items, values)
     values.settle_rows([*wanted, *((items.named(rule), None) for rule in items.rules)])
