@@ -26,7 +26,7 @@ class Working(Displayed):
         self.value = evaluator.value(*cell)
         self.docstring = evaluator.docstring(formula.name)
         self.place = formula.place
-        functions = [formula.function, *evaluator.record(cell).helpers]
+        functions: list[Callable[..., Any]] = [formula.function, *evaluator.record(cell).helpers]
         self.source = "\n\n".join(map(_source, functions))
         self.reads = self._reads(cell)
 
