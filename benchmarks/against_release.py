@@ -32,7 +32,9 @@ for line in sys.stdin:
 
 
 def unpack(commit: str, folder: Path) -> Path:
-    archive = subprocess.run(["git", "archive", commit, "engine"], cwd=ROOT, check=True, capture_output=True)
+    archive = subprocess.run(
+        ["git", "archive", commit, "engine"], cwd=ROOT, check=True, capture_output=True
+    )
     with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
         files.extractall(folder, filter="data")
     return folder / "engine"

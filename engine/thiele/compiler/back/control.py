@@ -132,7 +132,7 @@ class Control:
         is_too_deep = (table[Field.DEPTH] > MAX_RECURSION_DEPTH) | (
             stack < shared[Shared.STACK_END]
         )
-        with code.when(is_too_deep | (lanes & ~shared[Shared.RUNAWAYS]).equals(0), rarely=True):
+        with code.when(is_too_deep, rarely=True):
             shared[Shared.RUNAWAYS] |= lanes
             code.give(table.pointer(Field.CELLS))
         table[Field.DEPTH] += 1
@@ -171,8 +171,17 @@ class Control:
             found.set(cell.address)
             done = code.select(memo.is_for(cell, arguments), cell[Head.DONE], 0)
             with code.when((lanes & ~done).differs(0), rarely=True):
-                name = self._names[callee]
-                found.set(code.call(name, POINTER, work, lanes, row, column, *arguments))
+                shared = Record(work)
+                before = shared[Shared.RUNAWAYS]
+                with code.when((lanes & ~done & ~before).differs(0)):
+                    # One that is worked out for all the lanes fails only for those that asked.
+                    is_alike, name = callee in self._alike, self._names[callee]
+                    if is_alike:
+                        shared[Shared.RUNAWAYS] = 0
+                    found.set(code.call(name, POINTER, work, lanes, row, column, *arguments))
+                    if is_alike:
+                        failed = code.select(shared[Shared.RUNAWAYS].differs(0), lanes, 0)
+                        shared[Shared.RUNAWAYS] = before | failed
         return Slot(found.get(), memo.head_size).load(self._layout.whole)
 
     def _write_call(self, region: Region, call: Node) -> None:

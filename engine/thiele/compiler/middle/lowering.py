@@ -16,7 +16,6 @@ from thiele.compiler.graph.graph import Graph
 from thiele.compiler.graph.nodes import (
     REDUCTIONS,
     Facts,
-    LoopParts,
     Node,
     Pace,
     reachable,
@@ -29,6 +28,7 @@ from thiele.compiler.middle.look_ups import LookUp
 from thiele.compiler.middle.model import Callee, Carry, Model
 from thiele.compiler.middle.recursion import LONGEST_LAG, Direction, Recursions
 from thiele.compiler.middle.starts import carries_read_outside
+from thiele.compiler.middle.totals import term_of_total
 from thiele.errors import FormulaError
 from thiele.language.scope import SPAN
 from thiele.language.views import Quantity, View
@@ -308,20 +308,12 @@ class Lowering:
 
     def _as_total(self, result: Node, site: Site) -> Node | None:
         """A loop that only adds up over all the steps is a total, which needs no calls."""
-        loop, number = result.args[0], result.value
-        parts, level = LoopParts.of(loop), loop.value
-        is_steps = parts.stop.op == "read" and parts.stop.value.name == "steps"
-        if not (is_steps and parts.start.equals(0) and parts.firsts[number].equals(0) and number):
+        loop = result.args[0]
+        term = term_of_total(self.trace.graph, loop, result.value, self.restart)
+        if term is None or not self._can_run_in_a_pass(term, loop.value, site):
             return None
-        if not parts.nexts[0].equals(0) or parts.stop.value.view.restart != self.restart:
-            return None
-        term = _added(self.trace.graph, parts.nexts[number], (level, number))
-        if term is None or not self._can_run_in_a_pass(term, level, site):
-            return None
-        inside = reachable([term], lambda node: node.args if node.scope >> level else ())
-        if any(node.op == "variable" and node.value[0] == level for node in inside):
-            return None
-        return self.graph.node("total", self._at_each_step(term, level, site))
+        each_step = self._at_each_step(term, loop.value, site)
+        return self.graph.remake(self.graph.node("total", each_step), [each_step])
 
     def _value(
         self, quantity: Quantity, arguments: list[Node], site: Site, guard: Callable[[], Node]
@@ -428,15 +420,3 @@ class Lowering:
         inside = make("and", make("le", 0, time), make("le", time, self.steps))
         inside = make("and", inside, make("eq", make("floor", time), time))
         return make("select", inside, cell, self.graph.fail("outside the projection"))
-
-
-def _added(graph: Graph, following: Node, variable: tuple[int, int]) -> Node | None:
-    """What a loop's variable grows by, if its next value is no more than itself plus that."""
-    if following.op == "variable":
-        return graph.zero if following.value == variable else None
-    if following.op == "add" and following.args[0].op == "variable":
-        return following.args[1] if following.args[0].value == variable else None
-    if following.op != "select":
-        return None
-    yes, no = (_added(graph, branch, variable) for branch in following.args[1:])
-    return graph.make("select", following.args[0], yes, no) if yes and no else None

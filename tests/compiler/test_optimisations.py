@@ -1,0 +1,87 @@
+"""Each optimisation alone, and none at all, against ordinary Python.
+
+The policies of a pack take different branches, and some branches that none takes would fail.
+"""
+
+from dataclasses import replace
+
+import pytest
+
+from random_language.comparison import compare
+from random_language.trials import trial_of
+from thiele.compiler import program
+from thiele.compiler.back.kernel import Kernel
+from thiele.compiler.middle.optimise import OPTIMISATIONS
+
+# Something for each optimisation to do.
+SOURCE = """
+class Formulas:
+    outputs = {"x": Measure("x"), "y": Measure("y"), "paid": Flow("paid"), "fund": Balance("fund")}
+    at_issue = Restart(first_step="issue_step")
+
+    def issue_step(self):
+        return -self.duration_months // self.months_per_step
+
+    def fund(self, t):
+        if t == 0:
+            return self.size
+        return self.fund(t - 1) * (1 - self.by_age(t - 1)) ** (1 / 12) * self.size / 3 + self.due(t)
+
+    def due(self, t):
+        return 100.0 if self.freq > 0 and t == 12 // self.freq else 0.0
+
+    def index(self, year):
+        return 1.0 if year == 1 else self.index(year - 1) * 1.03
+
+    def last_year(self, t):
+        return self.index(self.policy_year(t) - 1)
+
+    def paid(self, t):
+        unused = self.by_age(t) / (self.n - 3) + self.fund(t)
+        rate = self.by_age(t, age=200) if self.size > 100 else max(self.by_age(t), 0.01)
+        return self.fund(t) * rate + (self.last_year(t) if self.policy_year(t) > 1 else 0.0)
+
+    def x(self):
+        total = 0.0
+        for month in range(30 + self.n):
+            spare = total * 2
+            total += (1 + self.size) ** -(month // 12 / 3)
+        return total + self.total(self.paid) + min(self.gain, 1 / self.freq if self.n else 0)
+
+    def grown(self):
+        return self.fund(self.steps)
+
+    def y(self):
+        return self.at_issue.grown()
+"""
+TRIALS = [replace(trial_of(0), source=SOURCE), trial_of(1), trial_of(2), trial_of(3)]
+
+
+@pytest.fixture
+def kernels_with(monkeypatch):
+    def run(optimisations, trial):
+        texts, prepare = [], Kernel.prepare
+        with monkeypatch.context() as patch:
+            patch.setattr(program, "OPTIMISATIONS", frozenset(optimisations))
+            patch.setattr(Kernel, "prepare", lambda k: (texts.append(k.source.text), prepare(k)))
+            assert not compare(trial)
+        return texts
+
+    return run
+
+
+@pytest.mark.parametrize("name", ["none", *sorted(OPTIMISATIONS)])
+def test_an_optimisation_alone_keeps_every_result(name, kernels_with):
+    for trial in TRIALS:
+        assert kernels_with({name} & OPTIMISATIONS, trial)
+        assert kernels_with({name, "schedule"} & OPTIMISATIONS, trial)
+
+
+@pytest.mark.parametrize("name", sorted(OPTIMISATIONS))
+def test_it_has_something_to_do(name, kernels_with):
+    base = {"schedule"} - {name}
+    assert kernels_with(base | {name}, TRIALS[0]) != kernels_with(base, TRIALS[0])
+
+
+def test_some_policies_fail_and_most_do_not():
+    assert 0 < len(TRIALS[0].expected().rejected) < len(TRIALS[0].points) / 2
