@@ -15,7 +15,7 @@ print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).
 """
 
 
-def best_times(contenders: Mapping[str, Callable[[], Any]], repeats: int = 9) -> dict[str, float]:
+def best_times(contenders: Mapping[Any, Callable[[], Any]], repeats: int = 9) -> dict[Any, float]:
     """The best seconds of each. They take turns, so that a busy spell slows them all."""
     best = dict.fromkeys(contenders, float("inf"))
     for round_number in range(repeats + 1):

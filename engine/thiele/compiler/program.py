@@ -84,7 +84,7 @@ def _add_results(roots: Roots, lowering: Lowering) -> None:
     add_measures(roots.measures.values(), lowering, decisive=len(roots.measures))
     for opening, series, lead in roots.totals.values():
         model.openings.append(lowering.lower(opening, graph.zero))
-        model.totals.append(lowering.lower(series, lowering.at(step, lead)))
+        model.totals.append(lowering.lower(series, graph.make("add", step, lead)))
     for node in roots.paths.values():
         lowering.add_path(node)
     if roots.audit:

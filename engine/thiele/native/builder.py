@@ -190,7 +190,8 @@ class Function:
     def text(self) -> str:
         parameters = ", ".join(map(str, self.parameters))
         last = "ret void" if self.result == VOID else "unreachable"
-        head = f"define {self.linkage}{self.result} @{self.name}({parameters}) nounwind {self._traits} {{"
+        signature = f"{self.linkage}{self.result} @{self.name}({parameters})"
+        head = f"define {signature} nounwind {self._traits} {{"
         return "\n".join([head, *self._entry, *self._lines, last, "}"])
 
     def line(self, text: str) -> None:

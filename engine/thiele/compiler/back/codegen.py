@@ -68,10 +68,12 @@ def _layout(model: Model, passes: list[TimePass]) -> Layout:
     )
     width = max(16, _REGISTERS_PER_VALUE * native)
     if os.environ.get("W"):
-        return Layout(int(os.environ["W"]), native, int(os.environ["S"]))
+        return Layout(
+            int(os.environ["W"]), native, int(os.environ["S"]), bool(os.environ.get("REG"))
+        )
     if size <= _MOST_IN_REGISTERS or model.functions:
-        return Layout(width, native, width)
-    return Layout(64, native, 2 * native)
+        return Layout(width, native, width, True)
+    return Layout(64, native, 2 * native, False)
 
 
 class _Column(NamedTuple):

@@ -1,4 +1,4 @@
-"""Loops and calls. All the lanes of a pack go through them together, each for as long as it needs."""
+"""Loops and calls. A pack's lanes go through them together, each for as long as it needs."""
 
 import math
 import struct

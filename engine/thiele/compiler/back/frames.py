@@ -45,6 +45,6 @@ Own = TypeVar("Own", ForSpans, ForProjection)
 
 
 def read_frame(code: Function, own: type[Own]) -> tuple[Common, Own]:
-    names = (*Common._fields, *own._fields)
+    names = (*Common._fields, *own.__annotations__)
     values = code.frame(*(INT if name.endswith(("size", "count")) else POINTER for name in names))
     return Common(*values[: len(Common._fields)]), own(*values[len(Common._fields) :])

@@ -4,8 +4,8 @@ import math
 from collections.abc import Callable
 
 from thiele.compiler.graph.nodes import Node, Pace
-from thiele.compiler.middle.faults import likely_size
 from thiele.compiler.graph.operations import LIBRARY, NULL
+from thiele.compiler.middle.faults import likely_size
 from thiele.native.builder import (
     FLAG,
     INT,

@@ -49,7 +49,7 @@ def joined(parts: Iterable[Projection]) -> Projection:
 
 
 class Kernel:
-    """It holds no machine code: a Kernel is sent to other machines, which each compile their own."""
+    """It holds no machine code: it is sent to other machines, which each compile their own."""
 
     def __init__(self, model: Model, steps_per_year: int) -> None:
         self._counts = len(model.measures), len(model.totals), len(model.paths)
@@ -87,18 +87,14 @@ class Kernel:
         """Sort keys (steps, cohort, and a row for the group), and any faults found on the way."""
         size = inputs.shape[1]
         if size < self.source.width:
-            inputs = np.pad(
-                inputs,
-                [(0, 0), (0, self.source.width - size)],
-                "edge" if inputs.size else "constant",
-            )
+            more = [(0, 0), (0, self.source.width - size)]
+            inputs = np.pad(inputs, more, "edge" if inputs.size else "constant")
         keys = np.empty((3, inputs.shape[1]), np.int32)
         keys[2] = 0
         with borrowed(inputs.shape[1:]) as (faults,):
             any_invalid = self._call(arguments, inputs, keys, ForSpans(faults))
-            return np.ascontiguousarray(keys[:, :size]), faults[
-                :size
-            ].copy() if any_invalid else None
+            found = faults[:size].copy() if any_invalid else None
+        return np.ascontiguousarray(keys[:, :size]), found
 
     def project(self, arguments: Arguments, inputs: Floats, groups: Ints | None) -> Projection:
         """`groups` numbers each policy's group from 0."""

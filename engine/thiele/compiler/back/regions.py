@@ -143,19 +143,12 @@ class Region:
                 inner.update(arg for arg in _operands(item) if homes.get(arg, number) != number)
         for number, segment in enumerate(segments):
             first = segment[0]
-            for node in segment:
-                if (
-                    type(node) is not Node
-                    or node.op in ("loop", "result")
-                    or (node in self.places and not lasting)
-                ):
+            for node in (item for item in segment if type(item) is Node):
+                if node.op in ("loop", "result") or (node in self.places and not lasting):
                     continue
                 users = self.context.users.get(node, ()) if lasting else ()
-                if (
-                    node in inner
-                    or _stands_alone(node)
-                    or any(homes.get(u) != number for u in users)
-                ):
+                is_shared = node in inner or any(homes.get(user) != number for user in users)
+                if is_shared or _stands_alone(node):
                     self._make_room(node, lasting)
             if type(first) is Node and _stands_alone(first):
                 self._compute_alone(first, lasting)
@@ -244,7 +237,8 @@ class Region:
                 given = place.given if isinstance(place, _Room) else place
                 if item.op == "result":
                     continue
-                values[item] = given.load(part) if given else self._operation(item, get)  # type: ignore[union-attr]
+                assert not isinstance(given, Value)
+                values[item] = given.load(part) if given else self._operation(item, get)
                 self.put(item, part, values[item])
 
 
@@ -297,15 +291,18 @@ def _segments(items: list[Node | Sink]) -> list[list[Node | Sink]]:
     costs = [_COSTS.get(item.op, 1) if type(item) is Node else 1 for item in items]
     limit = sum(costs) / max(1, round(sum(costs) / _SEGMENT_COST))
     segments: list[list[Node | Sink]] = [[]]
-    cost = 0
-    for item, own in zip(items, costs, strict=True):
+    last_reads = {node: n for n, item in enumerate(items) for node in _operands(item)}
+    cost, held_until = 0, -1  # no cut between overwriting a slot and the last sink that reads it
+    for number, (item, own) in enumerate(zip(items, costs, strict=True)):
         if type(item) is Node and _stands_alone(item):
             segments += [[item], []]
             cost = 0
             continue
-        if type(item) is Node and cost >= limit:
+        if cost >= limit * (1 if type(item) is Node else 2) and number > held_until:
             segments.append([])
             cost = 0
+        if type(item) is Sink and item.overwrites:
+            held_until = max(held_until, last_reads.get(item.overwrites, -1))
         segments[-1].append(item)
         cost += own
     return [each for each in segments if any(type(i) is Sink or i.op != "result" for i in each)]  # type: ignore[union-attr]

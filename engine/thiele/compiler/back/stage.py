@@ -33,7 +33,7 @@ def add_measures(nodes: Iterable[Node], lowering: Lowering, decisive: int) -> No
 
 
 class Stage:
-    """`fill` adds the results that are wanted of the trace, over the span of a Restart or the usual."""
+    """`fill` adds the results that are wanted, over the usual span or that of a Restart."""
 
     def __init__(
         self,

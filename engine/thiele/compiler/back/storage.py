@@ -27,6 +27,7 @@ class Layout:
     width: int
     native: int
     stride: int
+    in_registers: bool  # whether what is carried from step to step is left to LLVM to keep
     settings: dict[Node, int] = field(default_factory=dict)
     size: int = 0  # of the workspace, in numbers
     _offsets: dict[object, int] = field(default_factory=dict)

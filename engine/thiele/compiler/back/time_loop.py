@@ -53,7 +53,7 @@ class TimeLoop:
         self.carries = [n for n in this.nodes if n.op == "carry" and n not in this.recalled]
         self.sums = [node for node in this.reductions if node.op in ("total", "lowest")]
         self.yields = list({n.args: None for n in this.reductions if n.op.startswith("yield")})
-        in_registers = self.layout.stride == self.layout.width
+        in_registers = self.layout.in_registers
         self.states = {
             node: new_slot(self.code, self.layout) if in_registers else context.slot(node)
             for node in (*self.carries, *self.sums)
@@ -61,9 +61,13 @@ class TimeLoop:
 
     def write(self) -> None:
         code, pack, model = self.code, self.pack, self.model
-        roots = [model.carries[carry].following for carry in self.carries]
-        roots += [node.args[0] for node in self.this.reductions] + [model.live]
+        # Results come first, so that a carry can be overwritten as soon as its next value is known.
+        roots = [node.args[0] for node in self.this.reductions] + [model.live]
         roots += [*model.totals, *model.paths] if self.this.writes_results else []
+        import os
+
+        fol = [model.carries[carry].following for carry in self.carries]
+        roots = fol + roots if os.environ.get("OLD") else roots + fol
 
         def inputs(node: Node) -> tuple[Node, ...]:
             is_known = node in self.this.recalled or (node.pace <= Pace.FIXED and not node.scope)
@@ -89,7 +93,7 @@ class TimeLoop:
                 until = code.lesser(code.lesser(*dates), pack.longest)
             else:
                 until = code.greater(code.greater(*dates), 0) - 1
-            if self.layout.stride == self.layout.width:
+            if self.layout.in_registers:
                 region.places[model.live] = region.get(model.live)
             with code.counting(now, until, 1 if self.is_forward else -1) as t:
                 self._step(region.inside(region.lanes, -1), nodes, t)

@@ -123,7 +123,8 @@ def _add_way(ways: list[Conditions], way: Conditions) -> None:
     for each in ways:
         difference = each ^ way
         if len(difference) == 2 and len({condition for condition, _ in difference}) == 1:
-            return _add_way(ways, each & way)
+            _add_way(ways, each & way)
+            return
     ways[:] = sorted([*(each for each in ways if not way <= each), way], key=len)[:_MOST_WAYS]
 
 

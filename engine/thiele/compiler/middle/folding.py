@@ -14,12 +14,12 @@ _LOOK_UPS = ("cell", "entry", "rank")
 class Anchor(NamedTuple):
     """All that a value depends on besides the basis: a table's cell, or a small whole number.
 
-    `forms` are the nodes that stand for it, and `index` is its position in a folded table.
+    `forms` are the nodes that stand for it, and `position` is its place in a folded table.
     """
 
     node: Node
     forms: tuple[Node, ...]
-    index: Node
+    position: Node
 
     @property
     def is_date(self) -> bool:
@@ -56,7 +56,7 @@ def fold_tables(model: Model) -> None:
                 if not node.is_condition:
                     offset = graph.node("offset", value=("folded", node, anchor.node, anchor.forms))
                     op = "cell" if node.fallible else "entry"
-                    return graph.node(op, offset, anchor.index, facts=node.facts)
+                    return graph.node(op, offset, anchor.position, facts=node.facts)
         elif (
             node.pace
             and node.whole

@@ -1,33 +1,19 @@
-"""Named formulas to a Model. Each read becomes one of three things.
+"""The traced formulas of one span as a Model: a graph that has no named formulas left in it."""
 
-- The formula, written out in place.
-- A carry, if it is a regular recursion read near the present step.
-- A call, otherwise. That is always right, and the other two are faster.
-"""
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 
-from collections import Counter
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
-from enum import Enum
-
-from thiele.compiler.graph.cycles import components
 from thiele.compiler.graph.depth import Depth
 from thiele.compiler.graph.graph import Graph
-from thiele.compiler.graph.nodes import (
-    REDUCTIONS,
-    Facts,
-    Node,
-    Pace,
-    reachable,
-    split_offset,
-)
+from thiele.compiler.graph.nodes import REDUCTIONS, Node, Pace, reachable
 from thiele.compiler.graph.operations import NULL
 from thiele.compiler.graph.readings import same_on_every_basis
 from thiele.compiler.graph.trace import Trace
 from thiele.compiler.middle.look_ups import LookUp
-from thiele.compiler.middle.model import Callee, Carry, Model
-from thiele.compiler.middle.recursion import LONGEST_LAG, Direction, Recursions
-from thiele.compiler.middle.starts import carries_read_outside
+from thiele.compiler.middle.model import Model
+from thiele.compiler.middle.reads import Mode, Reads, Site, Unscheduled
+from thiele.compiler.middle.recursion import Recursions
 from thiele.compiler.middle.totals import term_of_total
 from thiele.errors import FormulaError
 from thiele.language.scope import SPAN
@@ -35,35 +21,6 @@ from thiele.language.views import Quantity, View
 from thiele.tables.codes import text_code
 
 _NODES_PER_STACK = 100
-# A formula with a long chain below it is written out for only so many different arguments.
-_LONG_CHAIN, _MOST_COPIES = 16, 2 * LONGEST_LAG + 8
-
-
-class Mode(Enum):
-    SCHEDULED = "in the passes through time"
-    SPAN = "ahead of those, to find the policy's steps"
-    CALLED = "within a formula that is worked out on demand"
-
-
-@dataclass
-class Site:
-    """One copy of a formula's body. Its loops are `shift` levels deeper than in the trace."""
-
-    quantity: Quantity
-    arguments: Sequence[Node]
-    mode: Mode
-    shift: int = 0
-    known: dict[Node, Node] = field(default_factory=dict)
-    # Within a total that runs in a pass: its level, whose index is the step, and the site around.
-    step_level: int = 0
-    around: "Site | None" = None
-
-
-class Unscheduled(Exception):
-    """A formula needs itself in a way that the passes through time cannot supply."""
-
-    def __init__(self, quantity: Quantity) -> None:
-        self.quantity = quantity
 
 
 def lower(
@@ -75,42 +32,31 @@ def lower(
         recursions.give_up_on(quantity)
     while True:
         try:
-            lowering = Lowering(trace, restart, recursions, shared)
+            lowering = Lowering(trace, recursions, shared)
             fill(lowering)
             return lowering.finish()
         except Unscheduled as problem:
-            assert problem.quantity not in recursions.on_demand
+            if problem.quantity in recursions.on_demand:
+                raise  # it would never end
             recursions.give_up_on(problem.quantity)
 
 
 class Lowering:
-    def __init__(
-        self, trace: Trace, restart: str, recursions: Recursions, shared: set[Quantity]
-    ) -> None:
-        self.trace, self.restart, self._recursions, self._shared = (
-            trace,
-            restart,
-            recursions,
-            shared,
-        )
+    def __init__(self, trace: Trace, recursions: Recursions, shared: set[Quantity]) -> None:
+        self.trace, self.restart = trace, recursions.restart
         self.graph = graph = Graph()
         self.step, self.steps = graph.node("step"), graph.node("steps")
-        self.model = Model(
-            graph, graph.node("live", self.step, self.steps), is_restart=bool(restart)
-        )
+        live = graph.node("live", self.step, self.steps)
+        self.model = Model(graph, live, is_restart=bool(self.restart))
         self._depth = Depth(_NODES_PER_STACK)
-        self._values: dict[tuple[Quantity, Mode, *tuple[Node, ...]], Node | None] = {}
-        self._copies: Counter[Quantity] = Counter()
-        self._unfinished: list[Node] = []  # carries and calls
-        self._outside: set[Quantity] = set()  # being written out beyond their starting end
-        self._span: dict[str, Node] = {}
+        self._reads = Reads(self.model, recursions, shared, self._body)
         self._lower_span()
 
     def lower(self, traced: Node, time: Node | None = None) -> Node:
         """A traced expression with t set to `time`."""
         subject = Quantity(View(restart=self.restart), "")
         node = self._expression(traced, Site(subject, [time] if time else [], Mode.SCHEDULED))
-        self._complete()
+        self._reads.complete()
         return node
 
     def add_measure(self, traced: Node) -> None:
@@ -121,79 +67,29 @@ class Lowering:
         self.model.paths.append(self.lower(traced, self.step))
         self.model.measures.append(self.lower(traced, self.steps))
 
-    def at(self, base: Node | None, offset: float) -> Node:
-        return self.graph.make("add", base, offset) if base else self.graph.const(offset)
-
     def finish(self) -> Model:
-        """Give a start to each carry that reaches outside the span and is read there."""
-        model, started = self.model, set[Node]()
-        while wanted := [each for each in carries_read_outside(model) if each not in started]:
-            for carry in wanted:
-                start = self._scheduled(carry.value[1], self._start_time(carry))
-                model.carries[carry] = model.carries[carry]._replace(start=start)
-                self._complete()
-            started.update(wanted)
-        for members in components(model.roots, model.inputs):
-            carries = [node for node in members if node.op == "carry"]
-            is_knot = len({node.value[0] for node in carries}) > 1
-            if carries and (is_knot or any(node.op in REDUCTIONS for node in members)):
-                raise Unscheduled(carries[0].value[1])
-        return model
+        self._reads.finish()
+        return self.model
 
     def _lower_span(self) -> None:
         """The span is worked out ahead of the projection, which then reads it as given."""
-        site = Site(Quantity(View(restart=self.restart), ""), [], Mode.SPAN)
-        names = [site.quantity._replace(name=name) for name in SPAN]
+        names = [Quantity(View(restart=self.restart), name) for name in SPAN]
         first, steps, phase, *rules = (
-            self._value(quantity, [], site, lambda: self.graph.true)
+            self._reads.value(quantity, [], Mode.SPAN, lambda: self.graph.true)
             for quantity in [*names, *([] if self.restart else self.trace.rules)]
         )
         self.model.span = [self.graph.after(steps, *rules), first, phase]
-        self._complete()
+        self._reads.complete()
         if any(node.op == "series" for node in self.model.nodes()):
             raise FormulaError(
                 "term_months and rules are worked out before the projection, so they cannot read "
                 "a Rebase. Raise InvalidPolicy from the formula concerned."
             )
         given = self.graph.node("first_step"), self.steps, self.graph.node("phase")
-        self._span = dict(zip(SPAN, given, strict=True))
-        self._values.clear()
+        self._reads.take_as_given(dict(zip(SPAN, given, strict=True)))
 
-    def _complete(self) -> None:
-        """What a carry hands on, and a called formula's body, wait so that recursion can end."""
-        while self._unfinished:
-            node = self._unfinished.pop()
-            if node.op == "call":
-                self.model.functions[node.value] = self._function(node.value)
-                continue
-            direction, quantity, offset = node.value
-            following = offset + (1 if direction == Direction.FORWARD else -1)
-            is_edge = offset == (0 if direction == Direction.FORWARD else 1)
-            start = (
-                self._scheduled(quantity, self._start_time(node)) if is_edge else self.graph.zero
-            )
-            value = self._scheduled(quantity, self.at(self.step, following))
-            self.model.carries[node] = Carry(start, value)
-
-    def _start_time(self, carry: Node) -> Node:
-        direction, _, offset = carry.value
-        return (
-            self.at(None, offset)
-            if direction == Direction.FORWARD
-            else self.at(self.steps, offset - 1)
-        )
-
-    def _scheduled(self, quantity: Quantity, time: Node) -> Node:
-        site = Site(quantity, [], Mode.SCHEDULED)
-        return self._value(quantity, [time], site, lambda: self.graph.true)
-
-    def _function(self, callee: Callee) -> Node:
-        arguments = [
-            self.graph.node("t", value=number, facts=Facts(whole))
-            for number, whole in enumerate(callee.whole)
-        ]
-        body = self.trace.formulas[callee.quantity]
-        return self._expression(body, Site(callee.quantity, arguments, Mode.CALLED))
+    def _body(self, site: Site) -> Node:
+        return self._expression(self.trace.formulas[site.quantity], site)
 
     def _expression(self, traced: Node, site: Site) -> Node:
         while site.around and not traced.scope >> site.step_level:
@@ -213,8 +109,8 @@ class Lowering:
             return total
         if op == "read":
             arguments = [self._expression(arg, site) for arg in traced.args[:-1]]
-            return self._value(
-                traced.value, arguments, site, lambda: self._guard(traced.args[-1], site)
+            return self._reads.value(
+                traced.value, arguments, site.mode, lambda: self._guard(traced.args[-1], site)
             )
         if op in ("select", "and", "or"):
             # What cannot be reached is left alone: it may be the rest of a recursion.
@@ -242,7 +138,7 @@ class Lowering:
     def _leaf(self, traced: Node, site: Site) -> Node:
         graph, op = self.graph, traced.op
         if op == "t":
-            return site.arguments[traced.value]
+            return site.arguments[int(traced.value)]
         if op in ("index", "active"):
             if site.around and traced.value == site.step_level:
                 return self.step if op == "index" else graph.true
@@ -304,7 +200,8 @@ class Lowering:
 
     def _steps_of(self, site: Site) -> Node:
         steps = Quantity(site.quantity.view.on_experience(), "steps")
-        return self._value(steps, [], site, lambda: self._guard(self.trace.graph.true, site))
+        guard = partial(self._guard, self.trace.graph.true, site)
+        return self._reads.value(steps, [], site.mode, guard)
 
     def _as_total(self, result: Node, site: Site) -> Node | None:
         """A loop that only adds up over all the steps is a total, which needs no calls."""
@@ -314,104 +211,6 @@ class Lowering:
             return None
         each_step = self._at_each_step(term, loop.value, site)
         return self.graph.remake(self.graph.node("total", each_step), [each_step])
-
-    def _value(
-        self, quantity: Quantity, arguments: list[Node], site: Site, guard: Callable[[], Node]
-    ) -> Node:
-        if quantity.view.restart not in ("", self.restart):
-            return self.graph.node("restart", value=quantity)
-        if quantity in self._shared:
-            quantity = quantity.on_experience()
-        if quantity.name in self._span and quantity.view.restart == self.restart:
-            return self._span[quantity.name]
-        recursions, mode = self._recursions, site.mode
-        is_stateful, has_scope = quantity in recursions.stateful, any(a.scope for a in arguments)
-        if not has_scope and not (is_stateful and (arguments or quantity in recursions.circles)):
-            mode = Mode.SCHEDULED if self._span else Mode.SPAN  # it is the same for every call
-        if quantity in recursions.on_demand:
-            found = None
-        elif not is_stateful:
-            found = self._written_out(quantity, arguments, mode)
-        elif mode is Mode.SCHEDULED and not has_scope:
-            found = self._in_a_pass(quantity, arguments)
-        else:
-            found = (
-                self._written_out(quantity, [], mode)
-                if mode is Mode.SPAN and not arguments
-                else None
-            )
-        # Python works out the arguments even if the formula does not use them.
-        return self.graph.after(found or self._call(quantity, arguments, guard()), *arguments)
-
-    def _call(self, quantity: Quantity, arguments: list[Node], guard: Node) -> Node:
-        callee = Callee(quantity, tuple(each.whole for each in arguments), not self._span)
-        call = self.graph.node("call", guard, *arguments, value=callee)
-        if callee not in self.model.functions:
-            self.model.functions[callee] = self.graph.zero
-            self._unfinished.append(call)
-        return call
-
-    def _written_out(self, quantity: Quantity, arguments: list[Node], mode: Mode) -> Node | None:
-        key = (quantity, mode, *arguments)
-        if key in self._values:
-            if self._values[key] is None:
-                raise Unscheduled(quantity)
-            return self._values[key]
-        self._copies[quantity] += 1
-        if self._recursions.depths[quantity] > _LONG_CHAIN or quantity in self._recursions.circles:
-            if (
-                self._copies[quantity] > _MOST_COPIES
-                and quantity not in self._recursions.directions
-            ):
-                return None
-        self._values[key] = None
-        shift = max([0, *(argument.scope.bit_length() - 1 for argument in arguments)])
-        site = Site(quantity, arguments, mode, shift)
-        value = self._values[key] = self._expression(self.trace.formulas[quantity], site)
-        return value
-
-    def _in_a_pass(self, quantity: Quantity, arguments: list[Node]) -> Node | None:
-        direction = self._recursions.directions.get(quantity)
-        if direction is None:
-            return self._written_out(quantity, arguments, Mode.SCHEDULED)
-        base, offset = split_offset(arguments[0])
-        if offset % 1 or abs(offset) > LONGEST_LAG + 1 or base not in (None, self.step, self.steps):
-            return None
-        if base is not self.step:
-            return self._at_an_end(quantity, direction, base, offset)
-        if direction == Direction.BACKWARD:
-            is_carried = offset > 0
-        else:
-            is_carried = offset < 0 or (offset == 0 and self._recursions.only_looks_back(quantity))
-        if not is_carried:
-            return self._written_out(quantity, arguments, Mode.SCHEDULED)
-        carry = self.graph.node("carry", value=(direction, quantity, offset))
-        if carry not in self.model.carries:
-            self.model.carries[carry] = Carry(carry, carry)
-            self._unfinished.append(carry)
-        return carry
-
-    def _at_an_end(
-        self, quantity: Quantity, direction: Direction, base: Node | None, offset: float
-    ) -> Node | None:
-        """Where a recursion starts it is written out. Where it ends, its carry holds it."""
-        is_forward, time = direction == Direction.FORWARD, [self.at(base, offset)]
-        if (base is None) == is_forward:
-            is_beyond = offset < 0 if is_forward else offset > 0
-            if not is_beyond:
-                return (
-                    self._written_out(quantity, time, Mode.SCHEDULED) if abs(offset) < 2 else None
-                )
-            if quantity in self._outside:
-                return None
-            self._outside.add(quantity)
-            value = self._written_out(quantity, time, Mode.SCHEDULED)
-            self._outside.remove(quantity)
-            return value
-        last = self._in_a_pass(quantity, [self.at(self.step, offset + (not is_forward))])
-        if last and last.op == "carry" and last.value[1] == quantity:
-            return self.graph.node("final", last)
-        return self._written_out(quantity, time, Mode.SCHEDULED)
 
     def _from_series(self, start: Node, time: Node) -> Node:
         """A policy's values for the times 0 to `steps` lie among the tables, from `start` on."""

@@ -24,6 +24,7 @@ class Recursions:
     """
 
     def __init__(self, trace: Trace, restart: str) -> None:
+        self.restart = restart
         self._edges: dict[Quantity, list[Edge]] = {}
         self._reads: dict[Quantity, list[Quantity]] = {}
         for reader, body in trace.formulas.items():

@@ -94,7 +94,7 @@ def _has_need_of_guard(loop: Node) -> bool:
 
 
 def _demands(model: Model, nodes: list[Node], leading: set[Node], pace: Pace) -> dict[Node, Node]:
-    """A condition for each node that holds wherever it is used, and changes no faster than `pace`."""
+    """For each node, a condition that holds wherever it is used. None is faster than `pace`."""
     graph = model.graph
     always = [*model.roots, *model.functions.values()]
     always += [node for carry in model.carries.values() for node in carry]

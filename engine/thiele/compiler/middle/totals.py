@@ -18,7 +18,11 @@ def term_of_total(graph: Graph, loop: Node, number: int, restart: str) -> Node |
     endings = reachable([ending], _possible_values)
     if not all(node.op in ("select", "after", "fail") or node.equals(0) for node in endings):
         return None  # it may end early
-    term = _added(graph, parts.nexts[number], (level, number)) if number else ending
+    term = (
+        _added(graph, parts.nexts[number], (level, number))
+        if number
+        else _new_checks(graph, ending)
+    )
     inside = reachable(
         [term] if term else [], lambda node: node.args if node.scope >> level else ()
     )
@@ -29,6 +33,17 @@ def term_of_total(graph: Graph, loop: Node, number: int, restart: str) -> Node |
 
 def _possible_values(node: Node) -> tuple[Node, ...]:
     return node.args[1:] if node.op == "select" else node.args[:1] if node.op == "after" else ()
+
+
+def _new_checks(graph: Graph, ending: Node) -> Node:
+    """What a variable holds was checked in the turn that gave it."""
+    if ending.op == "variable":
+        return graph.zero
+    if ending.op not in ("select", "after"):
+        return ending
+    kept = ending.args[: ending.op == "select"]
+    others = (_new_checks(graph, arg) for arg in ending.args[len(kept) :])
+    return graph.remake(ending, [*kept, *others])
 
 
 def _added(graph: Graph, following: Node, variable: tuple[int, int]) -> Node | None:
