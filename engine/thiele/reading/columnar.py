@@ -136,5 +136,6 @@ class ArrowSheet(_TypedFile):
         reader: pa.RecordBatchFileReader | pa.RecordBatchStreamReader,
     ) -> Iterator[pa.RecordBatch]:
         if isinstance(reader, pa.RecordBatchStreamReader):
-            return iter(reader)
-        return map(reader.get_batch, range(reader.num_record_batches))
+            yield from reader
+        else:
+            yield from map(reader.get_batch, range(reader.num_record_batches))

@@ -82,7 +82,8 @@ def _shape(setup: Setup) -> Hashable:
     keys = basis_keys(setup.product)
     choices = [setup.choices.get(k, c.default) for k, c in keys.items() if isinstance(c, Choice)]
     tables = [(key, _keys(setup.tables[key])) for key in sorted(setup.tables)]
-    return setup.product, tuple(choices), tuple(tables)
+    product: object = setup.product  # mypy does not see that a class can be hashed
+    return product, tuple(choices), tuple(tables)
 
 
 def _keys(table: Table) -> Hashable:
