@@ -8,6 +8,7 @@ _listeners: list[Listener] = []
 
 
 def tell(activity: str, count: int | None = None) -> None:
+    """An empty `activity` means that it has finished."""
     for listener in _listeners:
         listener(activity if count is None else f"{activity}: {count:,}")
 

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from thiele import locks
 from thiele.native import caller, machine
 from thiele.native.machine import has_fma, vector_lanes
-from thiele.native.store import cache_folder, stored_code
+from thiele.native.store import cache_folder, is_stored, stored_code
 
 __all__ = [
     "DEEP_STACK_BYTES",
@@ -25,6 +25,7 @@ __all__ = [
     "cache_folder",
     "compile_module",
     "has_fma",
+    "is_compiled",
     "vector_lanes",
 ]
 
@@ -66,12 +67,21 @@ _loaded: weakref.WeakValueDictionary[str, Library] = weakref.WeakValueDictionary
 def compile_module(text: str) -> Library:
     """Threads take turns here: llvmlite lets only one at a time into LLVM."""
     with locks.compiling, _heeding_interrupts():
-        name = hashlib.sha256((machine.identity() + text).encode()).hexdigest()[:32]
+        name = _name(text)
         library = _loaded.get(name)
         if library is None:
             code = stored_code(name, text, machine.object_code)
             library = _loaded[name] = Library(code, _DEFINITION.findall("\n" + text))
         return library
+
+
+def is_compiled(text: str) -> bool:
+    """Whether `compile_module` is likely to have nothing to do but load it."""
+    return (name := _name(text)) in _loaded or is_stored(name)
+
+
+def _name(text: str) -> str:
+    return hashlib.sha256((machine.identity() + text).encode()).hexdigest()[:32]
 
 
 @cache

@@ -53,6 +53,11 @@ def stored_code(name: str, text: str, compile_text: Callable[[str], bytes]) -> b
         return code
 
 
+def is_stored(name: str) -> bool:
+    folder = cache_folder()
+    return folder is not None and os.path.exists(folder / name / "code")
+
+
 def _seal(name: str, code: bytes) -> bytes:
     return hashlib.sha256(name.encode() + code).digest()
 

@@ -80,10 +80,6 @@ class Pricing:
             cheaper = {label: search.on(setups[label]) for label, search in searches.items()}
         return cls(job, column, target, searches, cheaper)
 
-    def compile(self) -> None:
-        for search in self.searches.values():
-            search.bound.compile()
-
 
 def price_chunk(pricing: Pricing, chunk: Chunk) -> ChunkResult:
     """Policies with no solution have null measures, and are left out of the totals."""

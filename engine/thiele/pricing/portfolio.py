@@ -71,7 +71,7 @@ class PortfolioSearch:
     ) -> dict[str, TotalTables]:
         jobs = self._jobs(value, last)
         for job in jobs.values():
-            job.compile()
+            execution.will_need(job.lines.values())
         work, is_first = partial(project_scenarios, jobs), value == self._unknown.start
         work = work if is_first else partial(without_faults, work)
         outcomes = execution.stream(work, columns_for_all(jobs))

@@ -112,7 +112,7 @@ def _price_policies(
     job.refuse_groups_named(STATUS)
     pricing = Pricing.prepare(job, column, target)
     execution.start(job, *result_files(job), *[RATES] * (grid is not None))
-    pricing.compile()
+    execution.will_need(pricing.searches.values())
     counts, kept = np.zeros(len(STATUSES), np.int64), []
 
     def counted(chunks: Iterable[ChunkResult]) -> Iterator[ChunkResult]:

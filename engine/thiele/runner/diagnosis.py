@@ -19,19 +19,10 @@ LOOP_WITHOUT_END = (
 
 def diagnose(setup: Setup, request: Request, point: Mapping[str, Key]) -> str:
     policy = Evaluator(setup, point)
-    outputs: list[Output] = [*request.outputs.values(), *map(Flow, request.paths)]
-    try:
-        policy.check_rules()
-        if (steps := policy.read("steps")) < 0:
-            return f"the policy has {steps} steps. Correct its term or its duration."
-        for output in outputs:
-            evaluate_output(policy, output)
-    except InvalidPolicy as error:
-        return str(error)
-    except TypeError as error:
-        raise ThieleError(f"{setup.product.__name__}: a formula fails: {error}.") from error
+    if (reason := first_failure(policy, request)) is not None:
+        return reason
     # Other formulas may be infinite by design.
-    results = {output.formula for output in outputs}
+    results = {output.formula for output in _outputs(request)}
     causes = (
         f"{describe(cell)} is {display(value)}"
         for cell, value in policy.known.items()
@@ -39,6 +30,26 @@ def diagnose(setup: Setup, request: Request, point: Mapping[str, Key]) -> str:
     )
     cause = next(causes, "a result is not finite")
     return f"{cause}. Check the size of this policy's values and of the assumptions."
+
+
+def first_failure(policy: Evaluator, request: Request) -> str | None:
+    """Why plain Python stops for this policy, if it does."""
+    try:
+        policy.check_rules()
+        if (steps := policy.read("steps")) < 0:
+            return f"the policy has {steps} steps. Correct its term or its duration."
+        for output in _outputs(request):
+            evaluate_output(policy, output)
+    except InvalidPolicy as error:
+        return str(error)
+    except TypeError as error:
+        name = policy.setup.product.__name__
+        raise ThieleError(f"{name}: a formula fails: {error}.") from error
+    return None
+
+
+def _outputs(request: Request) -> list[Output]:
+    return [*request.outputs.values(), *map(Flow, request.paths)]
 
 
 def evaluate_output(policy: Scope, output: Output) -> None:

@@ -12,17 +12,21 @@ from typing import Any, Self, TypedDict, TypeVar
 from thiele.basis.load import SIMULATION, BasisLike, load_basis
 from thiele.cluster.connection import Cluster, Scheduler
 from thiele.cluster.parcel import versions
+from thiele.compiler.progress import tell
 from thiele.errors import ThieleError, suggest
 from thiele.modelpoints.faults import FaultReport
 from thiele.modelpoints.source import CHUNK_ROWS, Chunk
+from thiele.runner.branches.suspects import plain_faults
 from thiele.runner.checkpoint import Checkpoint, Inputs
 from thiele.runner.fingerprint import fingerprint
 from thiele.runner.job import Job
+from thiele.runner.line import Line
 from thiele.runner.manifest import describe_run
 from thiele.runner.parts import Done, Part, Work
 from thiele.runner.passes import Pass
 from thiele.runner.rejects import REJECTED, Rejects
 from thiele.runner.result import BaseResult
+from thiele.runner.screening import ReadAhead, found_by_screening, screening
 from thiele.runner.sink import RowSink
 from thiele.runner.store import Store
 from thiele.runner.stream import Progress, thread_count
@@ -35,6 +39,7 @@ Reporter = Callable[["Execution", Any, Mapping[str, Any]], str]
 reporter: ContextVar[Reporter | None] = ContextVar("reporter", default=None)
 REPORT = "report.html"
 _ADVICE = "Correct them, or run with --skip-invalid (skip_invalid=True) to go on without them."
+_MORE_MAY_SHOW = "Other problems may show in the projection once these are mended."
 
 
 class Options(TypedDict, total=False):
@@ -72,6 +77,8 @@ class Execution(ExitStack):
         self.store = None if out is None else Store(Path(os.path.expanduser(out)))
         self.timings = {"prepare": 0.0, "project": 0.0}
         self._sinks: dict[str, RowSink] = {}
+        self._uncompiled: list[Line] = []
+        self._is_screened = False
         self.rejects: Rejects | None = None
         self.cluster: Cluster | None = None
         self.checkpoint: Checkpoint | None = None
@@ -105,9 +112,13 @@ class Execution(ExitStack):
         self.timings["prepare"] = time.perf_counter() - self._started
 
     def prepare(self, job: Job) -> None:
-        """Compile a job whose results will be collected."""
+        """Make ready a job whose results will be collected."""
         job.profiling = self.reporter is not None
-        job.compile()
+        self.will_need(job.lines.values())
+
+    def will_need(self, lines: Iterable[Line]) -> None:
+        """The next pass compiles these, unless it first finds that the run cannot succeed."""
+        self._uncompiled += lines
 
     def _inputs(self) -> Inputs:
         """All that must be as it was, for a run to be resumed."""
@@ -136,40 +147,81 @@ class Execution(ExitStack):
         With `skip_invalid`, a chunk is worked again without its faulty rows. `here` keeps chunks
         from the cluster, for work that has its own way to use it.
         """
-        started, report, any_valid = time.perf_counter(), FaultReport(self.job.source), False
-        for part in self._parts(Work(work, bool(self.rejects)), columns, CHUNK_ROWS, here=here):
+        started, preparing = time.perf_counter(), self.timings["prepare"]
+        source, any_valid = self.job.source, False
+        report, unreadable = FaultReport(source), FaultReport(source)
+        over = self._pass(Work(work, bool(self.rejects)), columns, CHUNK_ROWS)
+        screens = not (self._is_screened or self.rejects)
+        self._is_screened = True
+        over.chunks = ahead = ReadAhead(over.chunks, self.job)
+        if screens and self._finds_faults(ahead):
+            over.cut_short(screening(self.job))
+            here = True
+        else:
+            self.compile()
+        for part in self._parts(over, here=here):
             outcome = part.outcome
             if part.faulty and self.rejects:
                 self.rejects.add(part.faulty, part.faults)
+            elif part.faulty and screens and (faults := found_by_screening(part.faults)):
+                unreadable.add(part.faulty, faults)
+                over.cut_short(screening(self.job))
+            if over.is_cut_short:
+                continue
             if part.faulty and not (self.rejects and (any_valid or outcome)):
                 report.add(part.faulty, part.faults)
             if outcome is not None and (self.rejects or not report.rows):
                 any_valid = True
                 yield outcome
+        # No kernel's faults are listed with these, so the message is the same on a first run.
+        if unreadable.rows and ahead.only_chunk:
+            unreadable.add(*plain_faults(self.job, ahead.only_chunk))
+        unreadable.raise_any(f"{_ADVICE}\n" * (unreadable.rows < part.rows.stop) + _MORE_MAY_SHOW)
         if not self.rejects:
             report.raise_any(_ADVICE if report.rows < part.rows.stop else "")
         elif not any_valid:
             report.raise_any("That is all of them, so there is nothing to go on with.")
-        self.timings["project"] += time.perf_counter() - started
+        compiling = self.timings["prepare"] - preparing
+        self.timings["project"] += time.perf_counter() - started - compiling
 
     def stream_pieces(
         self, work: Callable[[Chunk], Done], columns: Iterable[str], size: int
     ) -> Iterator[Done]:
         """The rows that `stream` let through, `size` at a time. It is too late to reject any."""
         report = FaultReport(self.job.source)
-        for part in self._parts(Work(work, skip_invalid=False), columns, size):
+        self.compile()
+        for part in self._parts(self._pass(Work(work, skip_invalid=False), columns, size)):
             if part.faulty:
                 report.add(part.faulty, part.faults)
             if part.outcome is not None and not report.rows:
                 yield part.outcome
         report.raise_any()
 
-    def _parts(
-        self, work: Work[Done], columns: Iterable[str], size: int, *, here: bool = False
-    ) -> Iterator[Part[Done]]:
-        source, progress = self.job.source, self.options.get("progress")
+    def compile(self) -> None:
+        """Here, and not in whichever thread comes first, so that Ctrl-C is heard."""
+        started = time.perf_counter()
+        while self._uncompiled:
+            self._uncompiled.pop(0).bound.compile()
+        tell("")
+        self.timings["prepare"] += time.perf_counter() - started
+
+    def _finds_faults(self, ahead: ReadAhead) -> bool:
+        """The longer the wait for the kernels would be, the more rows are screened before it."""
+        if not all(line.program.is_built for line in self._uncompiled) and ahead.next_is_faulty():
+            return True
+        started = time.perf_counter()
+        is_compiled = all(line.bound.is_compiled() for line in self._uncompiled)
+        self.timings["prepare"] += time.perf_counter() - started
+        return not is_compiled and ahead.any_is_faulty()
+
+    def _pass(self, work: Work[Done], columns: Iterable[str], size: int) -> Pass[Done]:
+        """The first pass reads all the job's columns, so as to screen them."""
+        names = dict.fromkeys([*columns, *(() if self._is_screened else self.job.columns)])
         rejected = self.rejects.gone if self.rejects else {}
-        over = Pass(work, source, list(columns), size, rejected, self.checkpoint)
+        return Pass(work, self.job.source, list(names), size, rejected, self.checkpoint)
+
+    def _parts(self, over: Pass[Done], *, here: bool = False) -> Iterator[Part[Done]]:
+        source, progress = self.job.source, self.options.get("progress")
         if self.cluster is None:
             parts = over.on_threads(self.threads)
         else:

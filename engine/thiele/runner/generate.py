@@ -77,7 +77,8 @@ def _valid_points(basis: Basis, rows: int, random: np.random.Generator) -> Itera
     draws: Iterator[pa.Table]
     draws = (_in_users_names(_draw(samplers, random, size), basis) for _ in count())
     job = Job(first := next(draws), basis)
-    job.compile()
+    for line in job.lines.values():
+        line.bound.compile()
     draws = chain([first], draws)
     while done < rows:
         enough = islice(draws, math.ceil((rows - done) / size))

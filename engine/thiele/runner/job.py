@@ -133,7 +133,8 @@ class Job:
             wanted["product"] = f"one of {listing(self.lines)}"
         for line in self.lines.values():
             columns: dict[str, Column] = line.setup.columns
-            wanted |= {name: columns[name].doc or "read by the product" for name in line.columns}
+            for name in line.columns_wanted:
+                wanted[name] = columns[name].doc or "read by the product"
         for name in self.supplied:
             wanted.pop(name, None)
         return dict.fromkeys(self.by, "to group by") | wanted
@@ -146,10 +147,6 @@ class Job:
         self.source.require(other.columns)
         return other
 
-    def compile(self) -> None:
-        for line in self.lines.values():
-            line.bound.compile()
-
     def chunks(self) -> Iterator[Chunk]:
         return self.source.chunks(list(self.columns))
 
@@ -159,15 +156,31 @@ class Job:
     def load(self, chunk: Chunk) -> tuple[list[Batch], list[Fault]]:
         """A batch for each product that has valid rows in the chunk, and the invalid rows."""
         table, batches = chunk.table, []
-        rows_by_line, faults = self._split(table)
-        if table["policy_id"].null_count:
-            rows = np.flatnonzero(null_mask(single(table["policy_id"])))
-            faults.append(Fault("policy_id", rows, lambda _: "policy_id is blank. Fill it in."))
+        rows_by_line, faults = self._identify(table)
         for line, rows_of_line in rows_by_line:
             batch, found = line.load(table, rows_of_line)
             batches += [batch] if batch else []
             faults += found
         return batches, faults
+
+    def faults_in(self, chunk: Chunk) -> list[Fault]:
+        """Those that `load` would find. This needs no kernel."""
+        rows_by_line, faults = self._identify(chunk.table)
+        for line, rows in rows_by_line:
+            faults += line.read(line.columns_wanted, chunk.table, rows)[1]
+        return faults
+
+    def rows_by_line(self, chunk: Chunk) -> list[tuple[Line, Rows | None]]:
+        """None stands for all the rows."""
+        return self._split(chunk.table)[0]
+
+    def _identify(self, table: pa.Table) -> tuple[list[tuple[Line, Rows | None]], list[Fault]]:
+        rows_by_line, faults = self._split(table)
+        if table["policy_id"].null_count:
+            rows = np.flatnonzero(null_mask(single(table["policy_id"])))
+            reason = "policy_id is blank. Fill it in."
+            faults.append(Fault("policy_id", rows, lambda _: reason, quick=True))
+        return rows_by_line, faults
 
     def _split(self, table: pa.Table) -> tuple[list[tuple[Line, Rows | None]], list[Fault]]:
         if not self._chooses_product:
@@ -189,7 +202,7 @@ class Job:
             )
 
         unknown = np.flatnonzero(chosen < 0)
-        return split, [Fault("product", unknown, explain)] if len(unknown) else []
+        return split, [Fault("product", unknown, explain, quick=True)] if len(unknown) else []
 
 
 def offered_among(basis: Basis, names: Sequence[str]) -> list[str]:

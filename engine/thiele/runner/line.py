@@ -48,8 +48,18 @@ class Line:
             setup, self.present, self.request, partial(self._texts_of, source)
         )
         self.bound = self.program.bind(setup)
-        met = [name for name in self.program.columns_met if name in self.present]
-        self.columns = list(dict.fromkeys(self.program.columns + met))
+        met = [name for name in self.program.columns_met if name in setup.columns]
+        self._met = [name for name in met if name in self.present]
+        self._columns: list[str] | None = None
+        # Only the kernel can tell whether a column that is met but absent is needed after all.
+        self.columns_wanted = met if met == self._met else self.columns
+
+    @property
+    def columns(self) -> list[str]:
+        """`columns_wanted`, with the kernel's first. The kernel is written if it has not been."""
+        if self._columns is None:
+            self._columns = list(dict.fromkeys(self.program.columns + self._met))
+        return self._columns
 
     def _texts_of(self, source: PointSource, name: str) -> list[str]:
         if name not in self.texts:
@@ -69,18 +79,24 @@ class Line:
         return other
 
     @np.errstate(over="ignore")
-    def load(self, table: pa.Table, rows: Rows | None = None) -> tuple["Batch | None", list[Fault]]:
-        """The valid ones among these rows of a chunk (None for all), and the faults of the rest."""
-        columns = np.empty((len(self.columns), len(table)))
-        faults = [
-            fault
-            for name, into in zip(self.columns, columns, strict=True)
+    def read(
+        self, names: Sequence[str], table: pa.Table, rows: Rows | None = None
+    ) -> tuple[Floats, list[Fault]]:
+        """These columns as numbers, and the faults in these rows of them. It needs no kernel."""
+        columns = np.empty((len(names), len(table)))
+        found = {
+            name: self.readers[name].read(table[name], into)
+            for name, into in zip(names, columns, strict=True)
             if name not in self.supplied
-            for fault in self.readers[name].read(table[name], into)
-        ]
+        }
+        faults = [fault for name in self.columns_wanted for fault in found.get(name, ())]
         if rows is not None:
             faults = [replace(fault, rows=np.intersect1d(fault.rows, rows)) for fault in faults]
-            faults = [fault for fault in faults if len(fault.rows)]
+        return columns, [fault for fault in faults if len(fault.rows)]
+
+    def load(self, table: pa.Table, rows: Rows | None = None) -> tuple["Batch | None", list[Fault]]:
+        """The valid ones among these rows of a chunk (None for all), and the faults of the rest."""
+        columns, faults = self.read(self.columns, table, rows)
         if faults:
             invalid = np.concatenate([fault.rows for fault in faults])
             rows = np.setdiff1d(np.arange(len(table)) if rows is None else rows, invalid)
@@ -89,7 +105,7 @@ class Line:
         return Batch(self, table, rows, columns.take(rows, axis=1)) if len(rows) else None, faults
 
     def point(self, table: pa.Table, row: int) -> dict[str, Key]:
-        read = [name for name in self.columns if name not in self.supplied]
+        read = [name for name in self.columns_wanted if name not in self.supplied]
         return {name: self.readers[name].value(table[name], row) for name in read}
 
     def audit(self) -> BoundProgram:

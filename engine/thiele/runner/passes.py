@@ -48,8 +48,10 @@ class Pass(Generic[Done]):
         checkpoint: Checkpoint | None,
     ) -> None:
         self._work, self._checkpoint = work, checkpoint
+        self._instead: Work[Done] | None = None
         self._source, self._columns, self._size = source, columns, size
         self._chunks = partial(_chunks, source, columns, size)
+        self.chunks = self._chunks(None)  # those that are read in this process
         self._chunk_count = source.expected_rows // size + 1
         self._rejected = {
             first + number * size: offsets[offsets // size == number] % size
@@ -60,12 +62,20 @@ class Pass(Generic[Done]):
         subject = work, sorted(columns), size, self._rejected
         self._label = fingerprint(subject)[:32] if checkpoint else ""
 
+    def cut_short(self, work: Work[Done]) -> None:
+        """Do only this on the chunks that no thread here has begun. None of it is saved."""
+        self._instead = work
+
+    @property
+    def is_cut_short(self) -> bool:
+        return self._instead is not None
+
     def on_threads(self, threads: int) -> Generator[Part[Done]]:
-        with closing(in_order(self._part, self._chunks(None), threads)) as parts:
+        with closing(in_order(self._part, self.chunks, threads)) as parts:
             yield from (part for _, part in parts)
 
     def on_this_thread(self) -> Generator[Part[Done]]:
-        yield from map(self._part, self._chunks(None))
+        yield from map(self._part, self.chunks)
 
     def on_cluster(self, cluster: Cluster, threads: int) -> Generator[Part[Done]]:
         rows = self._source.rows_to_share(self._columns)
@@ -87,6 +97,8 @@ class Pass(Generic[Done]):
             yield from (part for _, part in parts)
 
     def _part(self, chunk: Chunk) -> Part[Done]:
+        if self._instead:
+            return self._instead.on(chunk, None)
         return self._earlier(chunk.first) or self._worked(chunk)
 
     def _worked(self, chunk: Chunk) -> Part[Done]:
@@ -118,7 +130,7 @@ class Pass(Generic[Done]):
         return _Task(rows, {first: self._rejected[first] for first in firsts}, chunk)
 
     def _read_here(self) -> Iterator[_Task]:
-        for chunk in self._chunks(None):
+        for chunk in self.chunks:
             yield self._task(range(chunk.first, chunk.first + len(chunk.table)), chunk)
 
     def _to_read(self, rows: range, cluster: Cluster) -> Iterator[_Task]:

@@ -46,7 +46,7 @@ def paths_job(job: Job, names: Sequence[str]) -> Job:
 
 
 def write_paths(execution: Execution, job: Job, names: Sequence[str]) -> None:
-    job.compile()
+    execution.will_need(job.lines.values())
     size = max(1, min(_POLICIES_AT_ONCE, _PATHS_AT_ONCE >> (len(names) - 1).bit_length()))
     pieces = execution.stream_pieces(partial(_project, job, names), job.columns, size)
     sink = execution.sink(PATHS)
@@ -107,4 +107,5 @@ def _long_table(names: Sequence[str], paths: _Paths) -> pa.Table:
 
 def _times(lengths: Rows) -> Rows:
     """From 0 up to each of these, one after another."""
-    return np.arange(lengths.sum()) - (lengths.cumsum() - lengths).repeat(lengths)
+    starts: Rows = (lengths.cumsum() - lengths).repeat(lengths)
+    return np.arange(len(starts)) - starts

@@ -12,6 +12,7 @@ from thiele.runner.chunks import add_up, project_batches
 from thiele.runner.codec import storable
 from thiele.runner.job import Job
 from thiele.runner.line import Batch
+from thiele.runner.screening import IN_SCENARIO
 from thiele.runner.total_tables import TotalTables
 from thiele.runner.totals import Totals
 from thiele.shocks.files import BASE
@@ -55,7 +56,7 @@ def project_scenarios(jobs: Mapping[str, Job], chunk: Chunk) -> ScenarioTotals:
 def _in_scenario(fault: Fault, name: str) -> Fault:
     if name == BASE:
         return fault
-    place = f"in scenario {name}, "
+    place = f"{IN_SCENARIO}{name}, "
     return replace(fault, kind=place + fault.kind, explain=lambda row: place + fault.explain(row))
 
 

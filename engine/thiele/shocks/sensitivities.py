@@ -104,7 +104,7 @@ def sensitivities(
         jobs = dict(zip(everything, share_kernels(job, list(everything.values())), strict=True))
         execution.start(jobs[BASE], SCENARIOS, _CASHFLOWS, *[_BRIDGE] * bool(end))
         for each in jobs.values():
-            each.compile()
+            execution.will_need(each.lines.values())
         outcomes = execution.stream(partial(project_scenarios, jobs), columns_for_all(jobs))
         totals = tabulate(job, outcomes)
         path = {BASE: totals[BASE]} | {name: totals[_STEP + name] for name in steps} if end else {}

@@ -98,7 +98,8 @@ class Simulator:
 
     def stochastic(self, trial: Trial | None, *, strictly: bool = False) -> tuple[Plan, Sums]:
         plan, timings = self._plan(trial), self._execution.timings
-        plan.job.compile()
+        self._execution.will_need(plan.job.lines.values())
+        self._execution.compile()
         sums, started = Sums.empty(plan, range(self._scenarios.count)), time.perf_counter()
         work = partial(simulate_chunk, plan, trial.scaling if trial else None)
         work = partial(without_faults, work) if strictly else work
