@@ -23,9 +23,9 @@ from .reports.commands import run as run
 from .reports.commands import sensitivities as sensitivities
 from .reports.commands import simulate as simulate
 from .reports.explain import explain as explain
+from .runner.check import check as check
 from .runner.evaluate import evaluate as evaluate
 from .runner.generate import generate as generate
-from .runner.run import check as check
 from .starter import init as init
 
 __version__: str

@@ -1,10 +1,7 @@
-"""What the command shows: a progress bar, and the summary of a run."""
+"""What the command shows: the summary of a run."""
 
 import shutil
-import sys
-import time
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 import click
@@ -14,35 +11,7 @@ from thiele.runner.summary import Row, Summary, row_grid
 if TYPE_CHECKING:  # --help should not wait for numba
     from thiele.runner.result import BaseResult
 
-_SECONDS_BEFORE_A_BAR = 0.5
 _ROWS_SHOWN = 60
-
-
-@contextmanager
-def progress_bar(title: str) -> Iterator[Callable[[int, int], None] | None]:
-    """Appears only in a terminal, and only once the work has proved to be long."""
-    if not sys.stderr.isatty():
-        yield None
-        return
-    from rich.console import Console
-    from rich.progress import MofNCompleteColumn, Progress
-
-    bar = Progress(
-        *Progress.get_default_columns(),
-        MofNCompleteColumn(),
-        console=Console(stderr=True),
-        transient=True,
-    )
-    task, started = bar.add_task(title), time.monotonic()
-    with ExitStack() as stack:
-
-        def update(done: int, expected: int) -> None:
-            bar.update(task, completed=done, total=max(done, expected))
-            long = time.monotonic() - started > _SECONDS_BEFORE_A_BAR
-            if long and done < expected and not bar.live.is_started:
-                stack.enter_context(bar)
-
-        yield update
 
 
 def show(result: "BaseResult", rows: Iterable[Row], *, report: bool) -> None:

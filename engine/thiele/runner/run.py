@@ -1,4 +1,4 @@
-"""`thiele.run` and `thiele.check`."""
+"""`thiele.run`."""
 
 from functools import partial
 from typing import Unpack
@@ -43,14 +43,3 @@ def run(
             result.summary |= execution.counts()
         execution.publish(result, policy_months=result.policy_months)
     return result
-
-
-def check(points: Points, basis: BasisLike, **options: Unpack[Options]) -> int:
-    """Raise whatever `run` would, and keep nothing. Returns the number of model points.
-
-    Only a projection shows which table cells a policy needs, so this projects.
-    """
-    with Execution("check", basis, None, options) as execution:
-        execution.start(job := Job(points, execution.basis))
-        results = execution.stream(partial(project_chunk, job), job.columns)
-        return sum(int(result.totals.sums["model_points"].sum()) for result in results)

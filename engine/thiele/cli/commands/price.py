@@ -6,7 +6,8 @@ import click
 
 import thiele
 from thiele.cli import options
-from thiele.cli.terminal import progress_bar, show
+from thiele.cli.terminal import show
+from thiele.cli.waiting import progress_bar
 from thiele.pricing.summary import outcome_rows
 from thiele.runner.summary import measure_rows
 

@@ -6,7 +6,8 @@ import click
 
 import thiele
 from thiele.cli import options
-from thiele.cli.terminal import progress_bar, show
+from thiele.cli.terminal import show
+from thiele.cli.waiting import progress_bar
 from thiele.runner.summary import count_rows
 
 

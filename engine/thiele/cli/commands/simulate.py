@@ -8,7 +8,8 @@ import click
 
 import thiele
 from thiele.cli import options
-from thiele.cli.terminal import progress_bar, show, speed_rows
+from thiele.cli.terminal import show, speed_rows
+from thiele.cli.waiting import progress_bar
 from thiele.runner.summary import count_rows
 from thiele.simulation.summary import input_rows, outcome_rows
 
