@@ -139,6 +139,25 @@ class BoundProgram:
     def __init__(self, program: Program, setup: Setup) -> None:
         self.program, self._tables = program, setup.tables
         self._bound: dict[Kernel, Arguments] | None = None
+        self._ahead: dict[frozenset[str], dict[Kernel, Binder]] = {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_ahead": {}}
+
+    def on(self, setup: Setup) -> "BoundProgram":
+        """With the numbers of another basis. What comes of the tables they share is kept."""
+        other, tables = BoundProgram(self.program, setup), setup.tables
+        varying = frozenset(key for key in tables if tables[key] is not self._tables.get(key))
+        if varying not in self._ahead:
+            self._ahead[varying] = {
+                kernel: Binder(self._tables).ahead_of(kernel.source.settings, varying)
+                for kernel in self.program.kernels
+            }
+        other._bound = {
+            kernel: binder.on(tables).bind(kernel.source.settings)
+            for kernel, binder in self._ahead[varying].items()
+        }
+        return other
 
     @property
     def arguments(self) -> dict[Kernel, Arguments]:

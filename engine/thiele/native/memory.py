@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 # In numbers. numpy asks the system for huge pages from twice that size.
 _CACHE_LINE, _HUGE_PAGE = 8, 2**18
 _LARGEST_SPARE = 2**23
+_LARGEST_HEEDED = 31 * 2**20  # bytes
 _spares: list[NDArray[np.float64]] = []  # as many as have been in use at once
 
 
@@ -40,6 +41,15 @@ def borrowed(*shapes: tuple[int, ...]) -> Iterator[list[NDArray[np.float64]]]:
     ]
     if len(block) <= _LARGEST_SPARE:
         _spares.append(block)
+
+
+def keep_freed_memory() -> None:
+    """For work that makes and frees the same few megabytes again and again.
+
+    glibc hands freed memory back to the system unless it has seen a larger block freed. This one
+    is never touched, so it costs nothing. Other allocators ignore it.
+    """
+    np.empty(_LARGEST_HEEDED, np.uint8)
 
 
 def _rounded_up(size: int, unit: int) -> int:

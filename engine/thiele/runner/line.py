@@ -78,6 +78,12 @@ class Line:
         other.setup, other.bound = setup, self.program.bind(setup)
         return other
 
+    def once_more_on(self, setup: Setup) -> "Line":
+        """As `on`, for one of many bases that all differ from this one in the same tables."""
+        other = copy.copy(self)
+        other.setup, other.bound = setup, self.bound.on(setup)
+        return other
+
     @np.errstate(over="ignore")
     def read(
         self, names: Sequence[str], table: pa.Table, rows: Rows | None = None

@@ -99,8 +99,8 @@ class FromFiles(Scenarios):
         # Only the spare step after the end of the projection can lie past the end of the file.
         return values.take(periods, axis=0, mode="clip")
 
-    def table(self, driver: Driver, setup: Setup, path: Floats, numbers: range) -> Table:
-        return scenario_table(f"the scenarios for {driver.name}", path, numbers)
+    def table(self, driver: Driver, setup: Setup, path: Floats) -> Table:
+        return scenario_table(f"the scenarios for {driver.name}", path)
 
 
 def _sign(driver: Driver) -> int:

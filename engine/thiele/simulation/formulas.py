@@ -11,6 +11,7 @@ from thiele.language.product import Product, declared, formulas_of, outputs_of
 from thiele.language.scope import Setup
 
 GUARANTEE_COST, RESERVE_NEEDED = "pv_guarantee_cost", "reserve_needed"
+SIGNATURE, OPENING_SIGNATURE = "scenario_signature", "scenario_opening"
 # Given on the experience basis alone, so that reserves go on using expected decrements.
 RANDOM_LIVES = "experience.random_lives"
 
@@ -43,9 +44,10 @@ def _with_scenario_values(product: type[Product]) -> type[Product]:
         return lambda p, t: getattr(p, formula)(t) * (getattr(p, weight)(t) if weight else 1)
 
     signature, guarantee_cost, reserve = map(series, ("signature", "guarantee_cost", "reserve"))
+    opening = getattr(offered.get("signature"), "opening", None)
 
     class Simulated(product):  # type: ignore[valid-type, misc]
-        scenario_number = Column("The scenario in which the policy is projected", whole=True)
+        scenario_number = Column("Which of the scenarios in hand the policy is in", whole=True)
         random_lives = Assumption("Given when decrements are simulated", default=0)
 
         outputs = {}
@@ -57,6 +59,14 @@ def _with_scenario_values(product: type[Product]) -> type[Product]:
         def scenario_step(self, t: int) -> int:
             """The step of the run. Earlier times count as the first."""
             return int(max(0, self.first_step + t))
+
+        def scenario_signature(self, t: int) -> float:
+            """The signature of step t, for the whole row."""
+            return float(self.count * signature(self, t)) if t < self.steps else 0.0
+
+        def scenario_opening(self) -> float:
+            """The signature at time 0."""
+            return float(getattr(self, opening)()) if opening else 0.0
 
         def scenario_guarantee_cost(self) -> float:
             """The expected guarantee payments, valued at the risk discount rate."""

@@ -11,16 +11,13 @@ import numpy as np
 from thiele.errors import ThieleError, display
 from thiele.language.scope import Setup
 from thiele.shocks.shock import table_in
+from thiele.simulation.normals import STREAM, standard_normals
 from thiele.simulation.scenarios import Scenarios, scenario_table
 from thiele.simulation.settings import Driver
 from thiele.tables.between import with_every_year
 from thiele.tables.combine import spread
 from thiele.tables.otherwise import written_in
 from thiele.tables.table import Axis, Floats, Table
-
-# Each run of this many scenarios has a random stream of its own, drawn step by step. So a path
-# depends on the seed and its number, and not on how many paths or steps are asked for.
-STREAM = 128
 
 
 class Lognormal(Scenarios):
@@ -56,12 +53,13 @@ class Lognormal(Scenarios):
         ]
 
     def _normals(self, driver: Driver, numbers: range, steps: int) -> Floats:
+        """Each run of STREAM scenarios has a seed of its own, and is drawn step by step.
+
+        So a path depends on its number, and not on how many paths or steps are asked for.
+        """
         streams = range(numbers.start // STREAM, (numbers.stop - 1) // STREAM + 1)
-        draws = np.empty((steps, len(streams), STREAM))
-        for position, stream in enumerate(streams):
-            random = np.random.default_rng([self._seed, zlib.crc32(driver.key.encode()), stream])
-            draws[:, position] = random.standard_normal((steps, STREAM))
-        return draws.reshape(steps, -1)[:, numbers.start % STREAM :][:, : len(numbers)]
+        seeds = [(self._seed, zlib.crc32(driver.key.encode()), stream) for stream in streams]
+        return standard_normals(seeds, steps)[:, numbers.start % STREAM :][:, : len(numbers)]
 
     def _returns(self, driver: Driver, normals: Floats) -> Floats:
         """A step's log growth has variance volatility² a year, and is quoted at a yearly pace."""
@@ -86,7 +84,7 @@ class Lognormal(Scenarios):
         logs -= variance(np.arange(len(logs)) * step)[:, None] / 2
         return _less_one(logs)
 
-    def table(self, driver: Driver, setup: Setup, path: Floats, numbers: range) -> Table:
+    def table(self, driver: Driver, setup: Setup, path: Floats) -> Table:
         base = table_in(setup, driver.key, driver.assumption)
         if base is None:
             raise ThieleError(
@@ -112,7 +110,7 @@ class Lognormal(Scenarios):
             np.clip(values, *driver.bounds, out=values)
         if driver.assumption.probability:  # a table that is closed stays closed
             values = np.where(expected == 1, 1.0, np.clip(values, 0, 1))
-        return replace(scenario_table(base.source, values, numbers, more), otherwise=base.otherwise)
+        return replace(scenario_table(base.source, values, more), otherwise=base.otherwise)
 
 
 def _less_one(logs: Floats) -> Floats:

@@ -13,18 +13,21 @@ from thiele.modelpoints.columns import ColumnReader
 from thiele.modelpoints.faults import Fault
 from thiele.modelpoints.groups import GroupKey, Groups, find_groups
 from thiele.modelpoints.source import Chunk
+from thiele.native.memory import keep_freed_memory
 from thiele.runner.codec import storable
 from thiele.runner.job import Job
 from thiele.runner.line import Batch
 from thiele.simulation.formulas import draw_column
 from thiele.simulation.lives import count_lives, draws, single_lives
+from thiele.simulation.normals import STREAM
 from thiele.simulation.scaling import Scaling
 from thiele.simulation.scenarios import NUMBER, Scenarios
 from thiele.simulation.sharing import Sharing
+from thiele.simulation.signatures import add_paths, as_groups
 from thiele.tables.table import Floats
 
 _PAIRS_AT_ONCE = 65_536  # of a policy and a scenario
-_TABLE_CELLS_AT_ONCE = 500_000
+_TABLE_CELLS_AT_ONCE, _PATH_CELLS_AT_ONCE = 500_000, 2_000_000
 # Signatures are kept for evenly spaced scenarios, at most so many, to find the percentile bands.
 _SIGNATURES_KEPT, _SIGNATURE_CELLS_KEPT = 10_000, 5_000_000
 
@@ -102,6 +105,7 @@ class Sums:
 
 
 def simulate_chunk(plan: Plan, scaling: Scaling | None, chunk: Chunk) -> Sums:
+    keep_freed_memory()
     batches, faults = plan.job.load(chunk)
     sums = Sums.empty(plan, range(plan.scenarios.count))
     if faults:
@@ -131,7 +135,10 @@ def _ranges(plan: Plan, batches: list[Batch]) -> Iterator[range]:
         for table in batch.line.setup.tables.values()
         if NUMBER in table.keys
     )
-    size = max(1, min(_PAIRS_AT_ONCE // max(pairs, 1), _TABLE_CELLS_AT_ONCE // max(cells, 1)))
+    has_paths = any(batch.line.program.paths for batch in batches)
+    most = min(_PAIRS_AT_ONCE, _PATH_CELLS_AT_ONCE // plan.times) if has_paths else _PAIRS_AT_ONCE
+    size = max(1, min(most // max(pairs, 1), _TABLE_CELLS_AT_ONCE // max(cells, 1)))
+    size = size - size % STREAM or size  # a stream that is shared would be drawn twice
     count = plan.scenarios.count
     return (range(first, min(first + size, count)) for first in range(0, count, size))
 
@@ -142,7 +149,7 @@ def _simulate_batches(
     sums, started = Sums.empty(plan, numbers), time.thread_time()
     own = [plan.basis[plan.job.label(batch)] for batch in batches]
     setups = plan.scenarios.setups(own, numbers, plan.steps)
-    batches = [replace(b, line=b.line.on(s)) for b, s in zip(batches, setups, strict=True)]
+    batches = [replace(b, line=b.line.once_more_on(s)) for b, s in zip(batches, setups, strict=True)]
     sums.preparing = time.thread_time() - started
     for batch in batches:
         parts = single_lives(batch, places, _PAIRS_AT_ONCE) if plan.decrements else [(batch, None)]
@@ -156,7 +163,7 @@ def _paired(plan: Plan, batch: Batch, lives: Any, numbers: range) -> Batch:
     policies = batch.columns.shape[1]
     pairs = batch.take(np.arange(policies).repeat(len(numbers)))
     if NUMBER in batch.line.columns:
-        pairs.column(NUMBER)[:] = np.tile(np.arange(numbers.start, numbers.stop), policies)
+        pairs.column(NUMBER)[:] = np.tile(np.arange(len(numbers)), policies)
     for name in plan.decrements:
         if draw_column(name) in batch.line.columns:
             pairs.column(draw_column(name))[:] = draws(plan.seed, name, lives, numbers).ravel()
@@ -164,18 +171,19 @@ def _paired(plan: Plan, batch: Batch, lives: Any, numbers: range) -> Batch:
 
 
 def _project(plan: Plan, pairs: Batch, groups: Groups, numbers: range, sums: Sums) -> None:
-    """To the kernel, a scenario whose signature is kept is a group. The rest are its group 0."""
-    kept, program = plan.kept(numbers), pairs.line.program
-    signature_of = np.zeros(len(numbers), np.int32)
-    signature_of[kept.start - numbers.start :: kept.step] = np.arange(len(kept)) + 1
-    policies = pairs.columns.shape[1] // len(numbers)
-    result = pairs.line.bound.project(pairs.columns, np.tile(signature_of, policies))
+    line, program, count = pairs.line, pairs.line.program, len(numbers)
+    policies = pairs.columns.shape[1] // count
+    kept = slice(plan.kept(numbers).start - numbers.start, None, plan.spacing)
+    by_group = program.totals and not program.paths
+    result = line.bound.project(pairs.columns, as_groups(kept, count, policies) if by_group else None)
     if faults := pairs.faults(result):
         failed = np.isnan(result.measures).any(axis=0)
         sums.faults += [_placed(fault, plan, pairs, failed, numbers) for fault in faults]
         return
-    rows = [list(plan.job.measures).index(name) for name in program.measures]
-    values = np.where(result.measures == np.inf, 0, result.measures)
+    names = list(plan.job.measures)
+    rows = [names.index(name) for name in program.measures if name in names]
+    values = result.measures[: len(rows)]  # any others are for the signature
+    values = np.where(values == np.inf, 0, values)
     values = values.reshape(len(rows), policies, len(numbers))
     sums.measures[rows] += values.sum(axis=1)
     if groups.numbers is not None:
@@ -187,7 +195,10 @@ def _project(plan: Plan, pairs: Batch, groups: Groups, numbers: range, sums: Sum
             sums.of_group(groups.keys[number])[rows] += totals[:, position]
     if program.totals:
         signatures = result.totals[:, :, 0]
-        sums.signatures[:, : signatures.shape[1]] += signatures[1:]
+        if by_group:
+            sums.signatures[:, : signatures.shape[1]] += signatures[1:]
+        else:
+            add_paths(line, result, kept, count, sums.signatures)
         sums.signature[: signatures.shape[1]] += signatures.sum(axis=0)
     sums.steps += int(result.steps.sum(dtype=np.int64))
 

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import lru_cache
 from typing import Any
 
 from thiele.basis.load import basis_keys
@@ -12,6 +13,9 @@ from thiele.tables.table import Axis, Floats, Table
 
 # A supplied column and a formula of the simulated product.
 NUMBER, STEP = "scenario_number", "scenario_step"
+
+
+_keys_of = lru_cache(16)(basis_keys)  # a simulated product is made afresh for each run
 
 
 class Scenarios(ABC):
@@ -26,7 +30,7 @@ class Scenarios(ABC):
         """For each driver, an array by step and scenario."""
 
     @abstractmethod
-    def table(self, driver: Driver, setup: Setup, path: Floats, numbers: range) -> Table:
+    def table(self, driver: Driver, setup: Setup, path: Floats) -> Table:
         """A driver's assumption along these paths."""
 
     @abstractmethod
@@ -41,9 +45,9 @@ class Scenarios(ABC):
         # One step more than is projected: a formula may look at the end of its last step.
         paths, simulated = self.paths(numbers, steps + 1), []
         for setup in setups:
-            own = basis_keys(setup.product)
+            own = _keys_of(setup.product)
             tables = {
-                driver.key: self.table(driver, setup, path, numbers)
+                driver.key: self.table(driver, setup, path)
                 for driver, path in zip(self.drivers, paths, strict=True)
                 if driver.key in own
             }
@@ -51,14 +55,15 @@ class Scenarios(ABC):
         return simulated
 
 
-def scenario_table(source: str, values: Floats, numbers: range, more: Sequence[Axis] = ()) -> Table:
-    """`values` is by the further keys, then step and scenario.
+def scenario_table(source: str, values: Floats, more: Sequence[Axis] = ()) -> Table:
+    """`values` is by the further keys, then step and scenario. Both count from 0.
 
     The scenario is the first key, so that a block of a policy's scenarios reads adjacent cells.
     """
-    axes = (
-        Axis.spanning(NUMBER, numbers.start, len(numbers)),
-        Axis.spanning(STEP, 0, values.shape[-2]),
-        *reversed(more),
-    )
+    axes = _axis(NUMBER, values.shape[-1]), _axis(STEP, values.shape[-2]), *reversed(more)
     return Table(source, axes, values.T)
+
+
+@lru_cache(16)
+def _axis(name: str, count: int) -> Axis:
+    return Axis.spanning(name, 0, count)

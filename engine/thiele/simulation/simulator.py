@@ -25,10 +25,12 @@ from thiele.simulation.formulas import (
     draw_column,
     for_simulation,
 )
+from thiele.simulation.lives import count_lives
 from thiele.simulation.projection import Plan, Sums, simulate_chunk
 from thiele.simulation.scaling import Scaling, project_scaled
 from thiele.simulation.scenarios import NUMBER, Scenarios
 from thiele.simulation.sharing import Sharing
+from thiele.simulation.signatures import FEW_POLICIES, with_paths
 from thiele.simulation.statistics import GROUP_HEADLINES
 from thiele.tables.table import Table
 
@@ -70,7 +72,7 @@ class Simulator:
         self._basis = replace(basis, setups=setups)
         if not offered_among(basis, ["npv"]):
             raise ThieleError("A simulation needs the output npv. Add it to the product.")
-        self._steps = 0
+        self._steps, self._has_few = 0, False
 
     def start(self, trial: Trial | None, *files: str) -> None:
         """Check the model points, and find how long the scenarios must be."""
@@ -86,9 +88,12 @@ class Simulator:
             )
         self._execution.start(job, *result_files(job), *files)
         groups: set[GroupKey] = set()
+        rows = 0
         for chunk in self._execution.stream(partial(project_chunk, job), job.columns):
             groups.update(chunk.totals.groups)
+            rows += len(chunk.policies)
             self._steps = max(self._steps, chunk.totals.last_step)
+        self._has_few = rows < FEW_POLICIES and not (self._decrements and _has_many_lives(job))
         self._scenarios.check_length(self._steps)
         if job.by and len(groups) * self._scenarios.count > MAX_GROUP_SCENARIOS:
             raise ThieleError(
@@ -132,7 +137,7 @@ class Simulator:
         self._check_effect(job)
         sharing = Sharing.of(self._execution, self._source.expected_rows)
         return Plan(
-            job,
+            with_paths(job) if self._has_few else job,
             setups,
             self._scenarios,
             self._steps,
@@ -154,3 +159,8 @@ class Simulator:
                     f"On this basis no result depends on {driver.key}, so every scenario would be "
                     "the same. Choose what to simulate with --vary."
                 )
+
+
+def _has_many_lives(job: Job) -> bool:
+    batches = (batch for chunk in job.chunks() for batch in job.load(chunk)[0])
+    return sum(int(count_lives(batch).sum()) for batch in batches) >= FEW_POLICIES

@@ -1,6 +1,7 @@
 """The numbers that a kernel is called with: one basis's settings and tables, folded and flat."""
 
-from collections.abc import Iterable, Mapping, Sequence
+import copy
+from collections.abc import Iterable, Mapping, Sequence, Set
 from dataclasses import dataclass
 from typing import Any
 
@@ -38,6 +39,27 @@ class Binder:
         self._size, self._faults = 1, 0
         self._known: dict[Node | None, dict[Node, Any]] = {}
 
+    def ahead_of(self, settings: Iterable[Node], varying: Set[str]) -> "Binder":
+        """Work out now whatever reads none of these tables. Then `on` need not."""
+
+        def inputs(node: Node) -> Iterable[Node]:
+            is_folded = node.op == "offset" and node.value[0] == "folded"
+            return node.value[1:3] if is_folded else node.args
+
+        def varies(root: Node) -> bool:
+            leaves = (n for n in reachable([root], inputs) if n.op in ("setting", "offset"))
+            return any(node.value[1] in varying for node in leaves)
+
+        self.bind(node for node in settings if not varies(node))
+        return self
+
+    def on(self, tables: Mapping[str, Table]) -> "Binder":
+        """A copy, which reads these tables for all that it does not yet know."""
+        other = copy.copy(self)
+        other._tables, other._parts = tables, dict(self._parts)
+        other._known = {anchor: dict(known) for anchor, known in self._known.items()}
+        return other
+
     def bind(self, settings: Iterable[Node]) -> Arguments:
         with np.errstate(all="ignore"):
             values = np.array([self._evaluate(node, None) for node in settings], dtype=np.float64)
@@ -45,6 +67,8 @@ class Binder:
 
     def _evaluate(self, root: Node, anchor: Node | None, forms: Sequence[Node] = ()) -> Any:
         """A node's value; an array of them, one for each cell, if it depends on `anchor`."""
+        if not root.pace and root in self._known.get(None, ()):
+            return self._known[None][root]
         for form in forms:
             assert anchor
             self._known.setdefault(anchor, {})[form] = self._values_of(anchor)
@@ -121,7 +145,9 @@ class Binder:
         cells = np.empty([size + 2 for size in table.values.shape], order="F")
         inner = cells[(slice(1, -1),) * cells.ndim]
         inner[...] = table.values
-        np.copyto(inner, self._new_fault(), where=np.isnan(inner))
+        blank = self._new_fault()
+        if np.isnan(table.values.min()):  # scenarios make large tables, which have no blanks
+            np.copyto(inner, blank, where=np.isnan(inner))
         for number, axis in enumerate(table.axes):
             along = np.moveaxis(cells, number, 0)
             along[0] = outside = self._new_fault()

@@ -53,10 +53,14 @@ def _on_bits(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def _finite(result: Any, operand: Any, fault: Any) -> Any:
-    failed = ~np.isfinite(result)
-    if not failed.any():  # scenarios make large tables, of which little fails
+    """Scenarios make large tables, of which little but the border fails."""
+    failed = np.flatnonzero(~np.isfinite(result))
+    if not len(failed):
         return result
-    return np.where(failed, np.where(operand != operand, operand, fault), result)
+    checked = np.array(result, float)
+    operand, fault = (np.broadcast_to(each, checked.shape).flat[failed] for each in (operand, fault))
+    checked.flat[failed] = np.where(operand != operand, operand, fault)
+    return checked[()]
 
 
 IN_NUMPY: dict[str, Callable[..., Any]] = {
