@@ -14,6 +14,7 @@ from support import ROOT, TERM_BASIS, TERM_POINTS, refusal
 from thiele.compiler import program
 from thiele.compiler.back import kernel
 from thiele.modelpoints.source import PointSource
+from thiele.native.cache import Library
 from thiele.runner import execution
 
 SHOCKS = {"worse": {"experience.mortality.times": 1.1}}
@@ -41,6 +42,7 @@ def counts(monkeypatch):
     for owner, name in (kernel, "compile_module"), (kernel, "generate"), (PointSource, "chunks"):
         count(owner, name)
     count(program.BoundProgram, "project")
+    count(Library, "call")
     monkeypatch.setattr(program, "_traces", {})
     monkeypatch.setattr(program, "_programs", {})
     monkeypatch.setattr(program, "is_compiled", lambda text: False)
@@ -58,7 +60,7 @@ def test_a_blank_is_reported_before_anything_is_compiled(counts, name):
     message = refusal(COMMANDS[name], points, BASIS)
     assert message.startswith("2 model points cannot be projected.")
     assert "may show in the projection" in message
-    assert not counts["compile_module"]
+    assert not counts["compile_module"] + counts["call"]
     assert not counts["generate"] or name == "price"  # it asks the kernel if the column is used
 
 

@@ -7,6 +7,7 @@ from simple_savings import BASIS, SimpleSavings, policies
 from support import ROOT, refusal
 from thiele.simulation.files import FromFiles
 from thiele.simulation.lognormal import Lognormal
+from thiele.simulation.normals import STREAM, standard_normals
 from thiele.simulation.settings import read_drivers
 
 FORMATS = ROOT / "tests/cases/formats"
@@ -162,3 +163,10 @@ def test_a_policy_that_fails_in_one_scenario_names_it():
 
     arguments = policies(term=3), BASIS | {"product": Fragile}, FORMATS / "airg_US.csv"
     assert "(policy 0): in scenario 2, the fund is 891." in refusal(thiele.simulate, *arguments)
+
+
+def test_the_normal_numbers_are_numpys_to_the_bit():
+    seeds = [(0, 1, 2), (2**70, 2**32 - 1, 0), (7, 7, 39_000)]
+    expected = [np.random.default_rng(seed).standard_normal((2_000, STREAM)) for seed in seeds]
+    assert np.abs(expected).max() > 4  # the tail has a method of its own
+    np.testing.assert_array_equal(standard_normals(seeds, 2_000), np.hstack(expected))

@@ -6,11 +6,12 @@ import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
+import simple_term
 import thiele
 from simple_savings import BASIS, policies
 from support import refusal
 from thiele.modelpoints import source
-from thiele.simulation import projection
+from thiele.simulation import projection, simulator
 from thiele.simulation.statistics import tail_mean
 
 LEAVING = {"experience.mortality": 0.02, "experience.lapse": 0.1, "experience.stickiness": 0.5}
@@ -225,3 +226,18 @@ def test_each_group_is_a_simulation_of_its_own_rows(tmp_path, monkeypatch):
 
 def test_too_many_groups_and_scenarios_are_refused():
     assert "fewer of either" in refusal(thiele.simulate, MIXED, BASIS, 10**6, by="term_years")
+
+
+def test_the_bands_are_the_same_from_paths_as_from_groups(monkeypatch):
+    monkeypatch.setattr(projection, "_SIGNATURES_KEPT", 40)
+    monkeypatch.setattr(projection, "_PAIRS_AT_ONCE", 500)
+    points = simple_term.portfolio(12)  # new, in force and sold later, with counts from 0 to 3
+
+    def simulate():
+        return thiele.simulate(points, simple_term.BASIS, 270, vary="mortality")
+
+    from_paths = simulate()
+    monkeypatch.setattr(simulator, "FEW_POLICIES", 0)
+    from_groups = simulate()
+    np.testing.assert_allclose(from_paths.bands, from_groups.bands, rtol=1e-11, atol=1e-9)
+    np.testing.assert_allclose(from_paths.scenarios, from_groups.scenarios, rtol=1e-11)

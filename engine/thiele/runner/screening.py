@@ -39,7 +39,7 @@ class ReadAhead(Iterator[Chunk]):
     """Chunks that can be screened before their turn. They are held, so none is read twice."""
 
     def __init__(self, chunks: Iterator[Chunk], job: Job) -> None:
-        self._chunks, self._work = chunks, screening(job)
+        self._chunks, self._job = chunks, job
         self._held: deque[Chunk] = deque()
         self.only_chunk: Chunk | None = None  # if the portfolio has had no other
 
@@ -53,7 +53,7 @@ class ReadAhead(Iterator[Chunk]):
         if (chunk := next(self._chunks, None)) is None:
             return False
         self._held.append(chunk)
-        return bool(self._work.on(chunk, None).faults)
+        return bool(chunk.flaws or self._job.faults_in(chunk))
 
     def any_is_faulty(self) -> bool:
         """Screen as many more as may be held."""

@@ -2,8 +2,9 @@
 
 import math
 import zlib
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,8 @@ from thiele.tables.between import with_every_year
 from thiele.tables.combine import spread
 from thiele.tables.otherwise import written_in
 from thiele.tables.table import Axis, Floats, Table
+
+_CELLS_AT_ONCE = 65_536
 
 
 class Lognormal(Scenarios):
@@ -64,9 +67,12 @@ class Lognormal(Scenarios):
     def _returns(self, driver: Driver, normals: Floats) -> Floats:
         """A step's log growth has variance volatility² a year, and is quoted at a yearly pace."""
         volatility = driver.settings.volatility
-        normals *= volatility * math.sqrt(self._steps_per_year)
-        normals -= volatility**2 / 2
-        return _less_one(normals)
+        for rows in _in_cache(normals):
+            logs = normals[rows]
+            logs *= volatility * math.sqrt(self._steps_per_year)
+            logs -= volatility**2 / 2
+            _less_one(logs)
+        return normals
 
     def _levels(self, driver: Driver, normals: Floats) -> Floats:
         """The log of the factor starts at 0 and reverts to it. The first step is as the basis."""
@@ -97,20 +103,35 @@ class Lognormal(Scenarios):
                 "one number for all scenarios. To simulate it, list every key in its table and "
                 "remove otherwise."
             )
-        # A level's bounds are for each year, and not only for the rows on either side of it.
-        if not driver.is_return and any(axis.between == "interpolate" for axis in base.axes):
-            base = with_every_year(base)
-        more = [axis for axis in base.axes if axis.name != "projection_year"]
-        years = Axis.spanning("projection_year", 1, len(path) // self._steps_per_year + 1)
-        by_year = spread(base, [*more, years])
-        expected = by_year[..., np.arange(len(path)) // self._steps_per_year, None]
-        values = path * (1 + expected if driver.is_return else expected)
-        values += expected
+        more, expected = _by_step(base, driver.is_return, len(path), self._steps_per_year)
+        values, factor = np.empty(expected.shape[:-1] + path.shape[1:]), expected + driver.is_return
+        for rows in _in_cache(path):
+            part = np.multiply(path[rows], factor[..., rows, :], out=values[..., rows, :])
+            part += expected[..., rows, :]
         if not driver.is_return:
             np.clip(values, *driver.bounds, out=values)
         if driver.assumption.probability:  # a table that is closed stays closed
             values = np.where(expected == 1, 1.0, np.clip(values, 0, 1))
         return replace(scenario_table(base.source, values, more), otherwise=base.otherwise)
+
+
+@lru_cache(16)
+def _by_step(
+    base: Table, is_return: bool, steps: int, steps_per_year: int
+) -> tuple[list[Axis], Floats]:
+    """A table's keys other than time, and its values by those, by step and for any scenario."""
+    # A level's bounds are for each year, and not only for the rows on either side of it.
+    if not is_return and any(axis.between == "interpolate" for axis in base.axes):
+        base = with_every_year(base)
+    more = [axis for axis in base.axes if axis.name != "projection_year"]
+    years = Axis.spanning("projection_year", 1, steps // steps_per_year + 1)
+    return more, spread(base, [*more, years])[..., np.arange(steps) // steps_per_year, None]
+
+
+def _in_cache(path: Floats) -> Iterator[slice]:
+    """A few steps at a time, so that one operation finds the last one's results close at hand."""
+    count = max(_CELLS_AT_ONCE // path.shape[1], 1)
+    return (slice(first, first + count) for first in range(0, len(path), count))
 
 
 def _less_one(logs: Floats) -> Floats:

@@ -27,12 +27,12 @@ def standard_normals(seeds: Sequence[Sequence[int]], rows: int) -> Floats:
     """Each seed fills STREAM columns, row by row."""
     states = np.array([np.random.SeedSequence(seed).generate_state(4, np.uint64) for seed in seeds])
     normals = new_array(rows, len(seeds) * STREAM)
-    library().call("fill", states, len(seeds), rows, normals, _WIDTHS, _LIMITS, _HEIGHTS)
+    _library().call("fill", states, len(seeds), rows, normals, _WIDTHS, _LIMITS, _HEIGHTS)
     return normals
 
 
 @cache
-def library() -> Library:
+def _library() -> Library:
     module = Module()
     _write_fill(module.function("fill", INT, POINTER))
     return compile_module(module.text())

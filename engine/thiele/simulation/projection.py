@@ -27,7 +27,7 @@ from thiele.simulation.signatures import add_paths, as_groups
 from thiele.tables.table import Floats
 
 _PAIRS_AT_ONCE = 65_536  # of a policy and a scenario
-_TABLE_CELLS_AT_ONCE, _PATH_CELLS_AT_ONCE = 500_000, 2_000_000
+_TABLE_CELLS_AT_ONCE, _PATH_CELLS_AT_ONCE = 250_000, 2_000_000
 # Signatures are kept for evenly spaced scenarios, at most so many, to find the percentile bands.
 _SIGNATURES_KEPT, _SIGNATURE_CELLS_KEPT = 10_000, 5_000_000
 
@@ -149,7 +149,9 @@ def _simulate_batches(
     sums, started = Sums.empty(plan, numbers), time.thread_time()
     own = [plan.basis[plan.job.label(batch)] for batch in batches]
     setups = plan.scenarios.setups(own, numbers, plan.steps)
-    batches = [replace(b, line=b.line.once_more_on(s)) for b, s in zip(batches, setups, strict=True)]
+    batches = [
+        replace(b, line=b.line.once_more_on(s)) for b, s in zip(batches, setups, strict=True)
+    ]
     sums.preparing = time.thread_time() - started
     for batch in batches:
         parts = single_lives(batch, places, _PAIRS_AT_ONCE) if plan.decrements else [(batch, None)]
@@ -175,7 +177,9 @@ def _project(plan: Plan, pairs: Batch, groups: Groups, numbers: range, sums: Sum
     policies = pairs.columns.shape[1] // count
     kept = slice(plan.kept(numbers).start - numbers.start, None, plan.spacing)
     by_group = program.totals and not program.paths
-    result = line.bound.project(pairs.columns, as_groups(kept, count, policies) if by_group else None)
+    result = line.bound.project(
+        pairs.columns, as_groups(kept, count, policies) if by_group else None
+    )
     if faults := pairs.faults(result):
         failed = np.isnan(result.measures).any(axis=0)
         sums.faults += [_placed(fault, plan, pairs, failed, numbers) for fault in faults]

@@ -1,12 +1,15 @@
 """Scenarios as tables, keyed on the scenario and the step of the run."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Container, Sequence
 from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
+import numpy as np
+
 from thiele.basis.load import basis_keys
+from thiele.language.product import Product
 from thiele.language.scope import Setup
 from thiele.simulation.settings import Driver
 from thiele.tables.table import Axis, Floats, Table
@@ -15,7 +18,8 @@ from thiele.tables.table import Axis, Floats, Table
 NUMBER, STEP = "scenario_number", "scenario_step"
 
 
-_keys_of = lru_cache(16)(basis_keys)  # a simulated product is made afresh for each run
+# A simulated product is made afresh for each run, so no edit is missed.
+_keys_of: Callable[[type[Product]], Container[str]] = lru_cache(16)(basis_keys)
 
 
 class Scenarios(ABC):
@@ -43,7 +47,14 @@ class Scenarios(ABC):
     def setups(self, setups: Sequence[Setup], numbers: range, steps: int) -> list[Setup]:
         """Only the named keys change, so the reserving basis stays deterministic."""
         # One step more than is projected: a formula may look at the end of its last step.
-        paths, simulated = self.paths(numbers, steps + 1), []
+        return self._along(setups, self.paths(numbers, steps + 1))
+
+    def shapes(self, setups: Sequence[Setup]) -> list[Setup]:
+        """Setups to compile for. Their tables have the keys of scenarios, and nothing is drawn."""
+        return self._along(setups, [np.zeros((1, 1)) for _ in self.drivers])
+
+    def _along(self, setups: Sequence[Setup], paths: list[Floats]) -> list[Setup]:
+        simulated = []
         for setup in setups:
             own = _keys_of(setup.product)
             tables = {

@@ -38,7 +38,7 @@ def as_groups(kept: slice, scenarios: int, policies: int) -> Ints:
 
 
 def add_paths(line: Line, result: Projection, kept: slice, scenarios: int, into: Floats) -> None:
-    """The rows of `result` are each policy in each scenario. `into` is by kept scenario and time."""
+    """`result` has each policy in each scenario. `into` is by kept scenario and time."""
     openings = result.measures[line.program.measures.index(OPENING_SIGNATURE)]
     lengths, first_steps = result.steps + 1, result.first_step
     # A run of rows is one policy's, in scenarios that give it the same span: as a rule, all.

@@ -130,7 +130,7 @@ class Simulator:
     def _plan(self, trial: Trial | None) -> Plan:
         basis = self._on(trial)
         setups = {label: self._with_lives(setup) for label, setup in basis.setups.items()}
-        first = self._scenarios.setups(list(setups.values()), range(1), self._steps)
+        first = self._scenarios.shapes(list(setups.values()))
         basis = replace(basis, setups=dict(zip(setups, first, strict=True)))
         supplied = [NUMBER, *map(draw_column, self._decrements)]
         job = Job(self._source, basis, offered_among(basis, _OUTPUTS), self._by, supplied)

@@ -54,13 +54,14 @@ def _on_bits(function: Callable[..., Any]) -> Callable[..., Any]:
 
 def _finite(result: Any, operand: Any, fault: Any) -> Any:
     """Scenarios make large tables, of which little but the border fails."""
-    failed = np.flatnonzero(~np.isfinite(result))
-    if not len(failed):
+    is_finite = np.isfinite(result)
+    if is_finite.all():
         return result
-    checked = np.array(result, float)
-    operand, fault = (np.broadcast_to(each, checked.shape).flat[failed] for each in (operand, fault))
-    checked.flat[failed] = np.where(operand != operand, operand, fault)
-    return checked[()]
+    if not np.ndim(result) or np.shape(operand) != np.shape(result) or np.ndim(fault):
+        return np.where(is_finite, result, np.where(operand != operand, operand, fault))
+    checked, failed = result.copy(), (~is_finite).nonzero()
+    checked[failed] = np.where(np.isnan(operand[failed]), operand[failed], fault)
+    return checked
 
 
 IN_NUMPY: dict[str, Callable[..., Any]] = {
