@@ -3,10 +3,9 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
-from thiele.errors import FormulaError, ThieleError, listing, suggest
+from thiele.errors import FormulaError, Slip, ThieleError, listing, suggest
 from thiele.language.formula import Formula
 from thiele.language.inputs import Assumption, BasisKey, Choice, Column
 from thiele.language.product import Product, declared, formulas_of
@@ -28,11 +27,19 @@ class Setup:
     choices: Mapping[str, str | bool]
     source: str
 
-    @cached_property
+    @property
     def columns(self) -> dict[str, Column]:
         """The declared columns, and those that only a table's key calls for."""
-        columns = declared(self.product, Column)
+        # A notebook may declare a column after the basis was loaded.
+        members = [list(map(id, vars(parent).values())) for parent in self.product.__mro__]
+        if vars(self).get("_members") != members:
+            vars(self).update(_members=members, _columns=self._find_columns())
+        columns: dict[str, Column] = vars(self)["_columns"]
+        return columns
+
+    def _find_columns(self) -> dict[str, Column]:
         formulas = formulas_of(self.product)
+        columns = declared(self.product, Column)
         for key, table in self.tables.items():
             for axis in table.axes:
                 if axis.name not in columns and axis.name not in formulas:
@@ -50,6 +57,17 @@ def is_text(column: Column) -> bool:
     return column.text or bool(column.choices) or isinstance(column, TextKey)
 
 
+def check_kind(key: str, table: Table, name: str, *, is_text: bool) -> None:
+    """A key of the wrong kind is never listed, so it would always get the table's `otherwise`."""
+    axis = table.axis(name)
+    if table.otherwise is not None and axis and is_text != (axis.kind == "text"):
+        given, held = ("text", "numbers") if is_text else ("a number", "text")
+        raise Slip(
+            f"{key} is given {given} for {name}, and its table has {held} there: "
+            f"{axis.describe()}. Give one of those."
+        )
+
+
 class Scope(ABC):
     """One reading of a product. All readings of a policy share whatever a subclass adds."""
 
@@ -60,7 +78,7 @@ class Scope(ABC):
     def __init__(self, setup: Setup) -> None:
         self.setup = setup
         self.formulas: dict[str, Formula] = formulas_of(setup.product)
-        self.view = View()
+        self.columns, self.view = setup.columns, View()
         self.product = setup.product(self)
         self._readings: dict[View, Scope] = {self.view: self}
 
@@ -147,6 +165,10 @@ class Scope(ABC):
         if formula.is_rule:
             raise FormulaError(f"{table} is keyed on {name}, which is a rule. Rename the key.")
         return self.read(name, t if formula.timed else None)
+
+    def roughly(self, value: float) -> float:
+        """The value, for a test that allows for rounding errors, so its last bits do not matter."""
+        return value
 
     def start_month(self) -> float:
         if START_MONTH not in self.setup.tables:

@@ -1,17 +1,20 @@
 """Tracing a product for the results that are wanted, and knowing when that need not be repeated."""
 
-from collections.abc import Callable, Hashable, Mapping, Sequence
+import gc
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from types import NoneType
 from typing import Any
 
+from thiele.compiler.front.naming import NamingTranslation
 from thiele.compiler.front.state import number_node
 from thiele.compiler.front.tracer import Tracer
-from thiele.compiler.front.translation import Lessons, StartAgain, Translation
+from thiele.compiler.front.translation import Lessons, StartAgain
 from thiele.compiler.front.world import World
 from thiele.compiler.graph.nodes import Node
 from thiele.compiler.graph.trace import Trace
-from thiele.errors import FormulaError
+from thiele.errors import FormulaError, ThieleError
 from thiele.language.calls import recurring_methods
 from thiele.language.evaluator import gives_none
 from thiele.language.inputs import Declaration
@@ -22,7 +25,7 @@ from thiele.language.views import Quantity, View
 
 TextsOf = Callable[[str], Sequence[str]]
 LONGEST_UNROLLED = 12  # turns of a loop of fixed length
-_MOST_PASSES = 60
+_UNROLLED_IF_NEEDED, _MOST_PASSES = 1500, 60
 
 
 @dataclass(frozen=True)
@@ -64,6 +67,19 @@ class Traced:
         return same_texts and self.world.is_unchanged()
 
 
+@contextmanager
+def _without_collection() -> Iterator[None]:
+    """Nearly all that is made stays in use, so a search for garbage would take time for nothing."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
+@_without_collection()
 def trace_product(
     setup: Setup,
     present: frozenset[str],
@@ -75,25 +91,34 @@ def trace_product(
     formulas_of(setup.product)
     lessons = Lessons(texts_of, request.longest_unrolled)
     lessons.recurring = {
-        getattr(setup.product, n).function for n in recurring_methods(setup.product)
+        getattr(setup.product, name).function for name in recurring_methods(setup.product)
     }
-    for _ in range(_MOST_PASSES):
-        translation = Translation(lessons, on_formula)
+    refusal, passes = None, 0
+    while (passes := passes + 1) < _MOST_PASSES + 3 * len(lessons.guesses):
+        translation = NamingTranslation(lessons, on_formula)
         tracer = Tracer(setup, present, translation)
         try:
             roots = _trace_roots(tracer, request)
         except StartAgain:
             continue
         except FormulaError as error:
-            if not translation.has_learnt:
-                raise (translation.refusals or [error])[0] from error.__cause__
-        if not translation.has_learnt:
-            if translation.refusals:
-                raise translation.refusals[0]
+            translation.refusals[error] = None
+        except ThieleError:
+            if refusal is None:
+                raise
+            break
+        if translation.has_learnt:
+            continue
+        if not translation.refusals:
             tracer.trace.prune(_expressions(roots), request.formulas)
             return Traced(tracer.trace, roots, translation.world, lessons.texts)
-    (_, quantity), _ = lessons.guesses.popitem()
-    raise FormulaError(f"{quantity} recurs, and never settles on what kind of value it gives.")
+        refusal = refusal or next(iter(translation.refusals))
+        if not translation.has_kept_a_loop or lessons.longest_unrolled >= _UNROLLED_IF_NEEDED:
+            break
+        # Written out, a loop may give a constant where one is needed.
+        lessons.longest_unrolled = _UNROLLED_IF_NEEDED
+    unsettled = next(reversed(lessons.guesses), ("", setup.product.__name__))[1]
+    raise refusal or FormulaError(f"{unsettled} never settles on what kind of value it gives.")
 
 
 def _expressions(roots: Roots) -> list[Node]:
@@ -145,7 +170,7 @@ def _trace_roots(tracer: Tracer, request: Request) -> Roots:
     return roots
 
 
-def outline(setup: Setup, present: frozenset[str], request: Request) -> Hashable:
+def outline(setup: Setup, present: frozenset[str], request: Request) -> tuple[Any, ...]:
     """All that a trace depends on, apart from what its World has noted."""
     formulas_of(setup.product)
     members: list[Any] = [
