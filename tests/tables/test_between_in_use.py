@@ -219,7 +219,7 @@ def test_generated_scenarios_keep_both_options():
 
     def table(fee):
         path = np.array([[0.0], [0.5], [1.0]])
-        return Lognormal([], 1, 0, 1).table(level, setup_of(fee), path, range(1))
+        return Lognormal([], 1, 0, 1).table(level, setup_of(fee), path)
 
     def at(table, step, **keys):
         return table.look_up({"scenario_number": 0, "scenario_step": step, **keys})

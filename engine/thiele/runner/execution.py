@@ -16,7 +16,7 @@ from thiele.compiler.progress import tell
 from thiele.errors import ThieleError, suggest
 from thiele.modelpoints.faults import FaultReport
 from thiele.modelpoints.source import CHUNK_ROWS, Chunk
-from thiele.runner.branches.suspects import plain_faults
+from thiele.runner.branches.suspects import MOST_ROWS_SEARCHED, searching
 from thiele.runner.checkpoint import Checkpoint, Inputs
 from thiele.runner.fingerprint import fingerprint
 from thiele.runner.job import Job
@@ -154,9 +154,8 @@ class Execution(ExitStack):
         screens = not (self._is_screened or self.rejects)
         self._is_screened = True
         over.chunks = ahead = ReadAhead(over.chunks, self.job)
-        if screens and self._finds_faults(ahead):
+        if screens and not self.cluster and self._finds_faults(ahead):
             over.cut_short(screening(self.job))
-            here = True
         else:
             self.compile()
         for part in self._parts(over, here=here):
@@ -173,10 +172,8 @@ class Execution(ExitStack):
             if outcome is not None and (self.rejects or not report.rows):
                 any_valid = True
                 yield outcome
-        # No kernel's faults are listed with these, so the message is the same on a first run.
-        if unreadable.rows and ahead.only_chunk:
-            unreadable.add(*plain_faults(self.job, ahead.only_chunk))
-        unreadable.raise_any(f"{_ADVICE}\n" * (unreadable.rows < part.rows.stop) + _MORE_MAY_SHOW)
+        if unreadable.rows:
+            self._refuse(unreadable, part.rows.stop)
         if not self.rejects:
             report.raise_any(_ADVICE if report.rows < part.rows.stop else "")
         elif not any_valid:
@@ -204,6 +201,18 @@ class Execution(ExitStack):
             self._uncompiled.pop(0).bound.compile()
         tell("")
         self.timings["prepare"] += time.perf_counter() - started
+
+    def _refuse(self, report: FaultReport, rows: int) -> None:
+        """No kernel's faults are listed with bad cells, so a first run gives the same message."""
+        if rows <= MOST_ROWS_SEARCHED and not self.job.supplied:
+            source, columns = self.job.source, list(self.job.columns)
+            report = FaultReport(source)
+            for part in self._parts(
+                Pass(searching(self.job), source, columns, CHUNK_ROWS, {}, None)
+            ):
+                if part.faulty:
+                    report.add(part.faulty, part.faults)
+        report.raise_any(f"{_ADVICE}\n" * (report.rows < rows) + _MORE_MAY_SHOW)
 
     def _finds_faults(self, ahead: ReadAhead) -> bool:
         """The longer the wait for the kernels would be, the more rows are screened before it."""

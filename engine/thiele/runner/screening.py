@@ -8,6 +8,7 @@ from typing import Any
 
 from thiele.modelpoints.faults import Fault
 from thiele.modelpoints.source import Chunk
+from thiele.runner.codec import storable
 from thiele.runner.job import Job
 from thiele.runner.parts import Work
 
@@ -16,8 +17,9 @@ IN_SCENARIO = "in scenario "
 _BYTES_HELD = 64 * 2**20
 
 
-@dataclass(frozen=True)
-class _Screened:
+@storable
+@dataclass
+class Screened:
     faults: list[Fault]
 
 
@@ -26,9 +28,9 @@ def screening(job: Job) -> Work[Any]:
     return Work(partial(_screen, job), skip_invalid=False)
 
 
-def _screen(job: Job, chunk: Chunk) -> _Screened:
+def _screen(job: Job, chunk: Chunk) -> Screened:
     job.groups(chunk)
-    return _Screened(job.faults_in(chunk))
+    return Screened(job.faults_in(chunk))
 
 
 def found_by_screening(faults: list[Fault]) -> list[Fault]:
@@ -41,12 +43,9 @@ class ReadAhead(Iterator[Chunk]):
     def __init__(self, chunks: Iterator[Chunk], job: Job) -> None:
         self._chunks, self._job = chunks, job
         self._held: deque[Chunk] = deque()
-        self.only_chunk: Chunk | None = None  # if the portfolio has had no other
 
     def __next__(self) -> Chunk:
-        chunk = self._held.popleft() if self._held else next(self._chunks)
-        self.only_chunk = None if chunk.first else chunk
-        return chunk
+        return self._held.popleft() if self._held else next(self._chunks)
 
     def next_is_faulty(self) -> bool:
         """Screen one more chunk, if there is one."""

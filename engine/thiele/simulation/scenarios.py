@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from thiele.basis.load import basis_keys
-from thiele.language.product import Product
 from thiele.language.scope import Setup
 from thiele.simulation.settings import Driver
 from thiele.tables.table import Axis, Floats, Table
@@ -19,7 +18,7 @@ NUMBER, STEP = "scenario_number", "scenario_step"
 
 
 # A simulated product is made afresh for each run, so no edit is missed.
-_keys_of: Callable[[type[Product]], Container[str]] = lru_cache(16)(basis_keys)
+_keys_of: Callable[[Any], Container[str]] = lru_cache(16)(basis_keys)
 
 
 class Scenarios(ABC):
