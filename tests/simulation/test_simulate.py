@@ -12,6 +12,7 @@ from simple_savings import BASIS, policies
 from support import refusal
 from thiele.modelpoints import source
 from thiele.simulation import projection, simulator
+from thiele.simulation.lognormal import Lognormal
 from thiele.simulation.statistics import tail_mean
 
 LEAVING = {"experience.mortality": 0.02, "experience.lapse": 0.1, "experience.stickiness": 0.5}
@@ -241,3 +242,16 @@ def test_the_bands_are_the_same_from_paths_as_from_groups(monkeypatch):
     from_groups = simulate()
     np.testing.assert_allclose(from_paths.bands, from_groups.bands, rtol=1e-11, atol=1e-9)
     np.testing.assert_allclose(from_paths.scenarios, from_groups.scenarios, rtol=1e-11)
+
+
+def test_the_scenarios_in_hand_stay_within_the_limit_on_cells(monkeypatch):
+    sizes, paths = [], Lognormal.paths
+
+    def watched(self, numbers, steps):
+        sizes.append(len(numbers) * steps)
+        return paths(self, numbers, steps)
+
+    monkeypatch.setattr(Lognormal, "paths", watched)
+    monkeypatch.setattr(projection, "_TABLE_CELLS_AT_ONCE", 3_000)
+    thiele.simulate(policies(), BASIS, 1_000)
+    assert 1_500 < max(sizes) <= 3_000

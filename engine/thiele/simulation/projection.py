@@ -129,7 +129,7 @@ def simulate_chunk(plan: Plan, scaling: Scaling | None, chunk: Chunk) -> Sums:
 
 def _ranges(plan: Plan, batches: list[Batch]) -> Iterator[range]:
     pairs = sum(count_lives(b).sum() if plan.decrements else b.columns.shape[1] for b in batches)
-    cells = sum(
+    cells = plan.times * sum(  # the job's tables have one step of one scenario
         table.values.size
         for batch in batches
         for table in batch.line.setup.tables.values()
