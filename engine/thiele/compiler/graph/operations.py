@@ -53,10 +53,15 @@ def _on_bits(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def _finite(result: Any, operand: Any, fault: Any) -> Any:
-    failed = ~np.isfinite(result)
-    if not failed.any():  # scenarios make large tables, of which little fails
+    """Scenarios make large tables, of which little but the border fails."""
+    is_finite = np.isfinite(result)
+    if is_finite.all():
         return result
-    return np.where(failed, np.where(operand != operand, operand, fault), result)
+    if not np.ndim(result) or np.shape(operand) != np.shape(result) or np.ndim(fault):
+        return np.where(is_finite, result, np.where(operand != operand, operand, fault))
+    checked, failed = result.copy(), (~is_finite).nonzero()
+    checked[failed] = np.where(np.isnan(operand[failed]), operand[failed], fault)
+    return checked
 
 
 IN_NUMPY: dict[str, Callable[..., Any]] = {
