@@ -18,12 +18,12 @@ from timing import measure_command
 
 PRODUCTS = '''
 from large_products import basis_and_answer
-from thiele.products import Term
+from thiele.products import TermAssurance
 
 Large = basis_and_answer("charges", 300)[0]["product"]
 
 
-class Edited(Term):
+class Edited(TermAssurance):
     def lapse_multiplier(self, t):
         return 1.5 if self.policy_year(t) == 2 else 1.0
 '''

@@ -41,15 +41,11 @@ class Formulas:
         rate = self.by_age(t, age=200) if self.size > 100 else max(self.by_age(t), 0.01)
         return self.fund(t) * rate + (self.last_year(t) if self.policy_year(t) > 1 else 0.0)
 
-    def pair(self):
-        total, spare = 0.0, 1.0
-        for month in range(30 + self.n):
-            spare = spare * 2 + total
-            total += (1 + self.size) ** -(month // 12 / 3)
-        return total, spare
-
     def x(self):
-        return self.pair()[0] + self.total(self.paid) + self.least()
+        total = 0.0
+        for month in range(30 + self.n):
+            total += (1 + self.size) ** -(month // 12 / 3)
+        return total + self.total(self.paid) + self.least()
 
     def least(self):
         return min(self.gain, 1 / self.freq if self.n else 0)

@@ -9,11 +9,11 @@ from thiele.compiler.middle.folding import fold_tables
 from thiele.compiler.middle.model import Model
 from thiele.compiler.middle.outlining import remember_by_year
 from thiele.compiler.middle.regrouping import keep_as_written, regroup
-from thiele.compiler.middle.tidying import drop_unread_variables, mix_starts, narrow_guards
+from thiele.compiler.middle.tidying import mix_starts, narrow_guards
 
 # "schedule" is lowering's use of carries in the place of calls.
 OPTIMISATIONS = frozenset(
-    {"schedule", "drop_unread_variables", "trim_checks", "narrow_guards", "mark_events"}
+    {"schedule", "trim_checks", "narrow_guards", "mark_events"}
     | {"regroup", "drop_repeated_tests", "fold_tables", "remember_by_year", "mix_starts"}
 )
 
@@ -24,7 +24,7 @@ def optimise(model: Model, chosen: frozenset[str] = OPTIMISATIONS) -> None:
             if rewrite.__name__ in chosen:
                 rewrite(model)
 
-    apply(mix_starts, drop_unread_variables, trim_checks, narrow_guards, mark_events)
+    apply(mix_starts, trim_checks, narrow_guards, mark_events)
     (regroup if "regroup" in chosen else keep_as_written)(model)
     expose_errors(model)
-    apply(drop_unread_variables, drop_repeated_tests, fold_tables, remember_by_year)
+    apply(drop_repeated_tests, fold_tables, remember_by_year)

@@ -1,45 +1,7 @@
-"""Rewrites of loops and calls: no variable that nothing reads, and no work that nothing wants."""
+"""Rewrites that spare a pack from work: on lanes that stand empty, or that do not want it."""
 
-from thiele.compiler.graph.nodes import LoopParts, Node, Pace, reachable
+from thiele.compiler.graph.nodes import Node, Pace, reachable
 from thiele.compiler.middle.model import Model
-
-
-def drop_unread_variables(model: Model) -> None:
-    """Valid always: the front has made a check of any that could fail."""
-    graph = model.graph
-    while True:
-        read: dict[Node, set[int]] = {}
-        for node in model.nodes():
-            if node.op == "result":
-                read.setdefault(node.args[0], {0}).add(node.value)
-        unread = {loop: _unread(loop, numbers) for loop, numbers in read.items()}
-        if not any(unread.values()):
-            return
-
-        def change(node: Node, args: list[Node], unread: dict[Node, set[int]] = unread) -> Node:
-            count = (len(args) - 3) // 2
-            for number in unread.get(node, ()):
-                args[3 + number] = args[3 + count + number] = graph.zero
-            return graph.remake(node, args)
-
-        model.rewrite(change)
-
-
-def _unread(loop: Node, read: set[int]) -> set[int]:
-    parts, level, waiting = LoopParts.of(loop), loop.value, list(read)
-    seen: set[Node] = set()
-
-    def inside(node: Node) -> list[Node]:
-        return [arg for arg in node.args if arg.scope >> level and arg not in seen]
-
-    while waiting:
-        nodes = reachable([parts.nexts[waiting.pop()]], inside)
-        seen.update(nodes)
-        new = {n.value[1] for n in nodes if n.op == "variable" and n.value[0] == level} - read
-        read |= new
-        waiting += new
-    pairs = enumerate(zip(parts.firsts, parts.nexts, strict=True))
-    return {n for n, pair in pairs if n not in read and not all(each.equals(0) for each in pair)}
 
 
 def mix_starts(model: Model) -> None:
