@@ -70,6 +70,8 @@ CASES = {
     "fraction at a threshold": ("def a(self, t):\n return self.n * Fraction(1, 10) == Fraction(3, 10)  # here", "keep a Fraction exact"),
     "huge remainder": ("def a(self, t):\n return (self.n * 6364136223846793005 + 1) % 7  # here", "2**53"),
     "huge power": ("def a(self, t):\n return 3 ** (self.n * 20) % 7  # here", "2**53"),
+    "huge sum": ("def a(self, t):\n return 10**17 + self.n == 10**17 + 1  # here", "2**53"),
+    "odd arguments": ("def a(self, t):\n return int(self.plan, 36)  # here", "Leave out the optional"),
     "huge constant": ("def a(self, t):\n return self.n < 10**400  # here", "too large"),
     "iterator twice": ("def a(self, t):\n items = (k * self.x for k in range(3))\n return sum(items) + sum(items)  # here", "only once"),
     "iterator disturbed": ("def a(self, t):\n y = [1, t]\n items = (k for k in y)\n next(items)\n y[0] = 5\n return next(items)  # here", "changed between its items"),

@@ -1,7 +1,9 @@
 """Numbers of every kind, and the libraries that an actuary reaches for."""
 
+import logging
 import math
 import statistics
+import warnings
 from decimal import Decimal
 from fractions import Fraction
 
@@ -169,6 +171,24 @@ def numpy_on_lists(a, b):
 def numpy_on_a_list_of_varying_length(a, n):
     values = [a + turn for turn in range(n + 1)]
     return float(np.sum(values) + np.prod(values) + np.mean(values) + np.max(values))
+
+
+def arrays_of_varying_length(a, n):
+    times = np.arange(n + 1)
+    return float((a * 1.05**-times).sum() + (times * np.array([a] * (n + 1))).sum())
+
+
+def signs_and_powers(a, n):
+    return (
+        math.copysign(1, -a) + math.copysign(2, -n) + pow(3, n, 5) + int(np.isnan(np.power(a, 0.5)))
+    )
+
+
+def messages_change_nothing(a):
+    if a > 1000:
+        warnings.warn("large", stacklevel=1)
+    logging.getLogger(__name__).warning("a is %s", a)
+    return a
 
 
 def numpy_choices(a, b):

@@ -356,6 +356,11 @@ def sorted_after_a_filter(a, b):
     return kept[0] + 10 * kept[-1] + len(kept) + sum(heapq.nsmallest(2, [a, b, 1.0]))
 
 
+def sorted_when_the_length_varies(a, n):
+    best = sorted([a * turn % 3 for turn in range(n + 1)], reverse=True)
+    return sum(best[:3]) + 10 * best[-1] + sorted(a * k % 7 for k in list(range(40)))[20]
+
+
 def getters_as_keys(a, b):
     rows = [(a, 1), (b, 2)]
     least = min([Terms(a, 3), Terms(b, 4)], key=operator.attrgetter("rate"))

@@ -92,6 +92,15 @@ class truths_and_texts_in_a_circle:
         return self.total(lambda t: len(self.status(t) or "") + (self.is_due(t) is True))
 
 
+@case(limit=([0, 3, 40], WHOLE))
+class truth_of_all_earlier_times:
+    def has_claimed(self, t):
+        return any(self.has_claimed(k) for k in range(t)) or t == self.limit
+
+    def x(self):
+        return self.total(self.has_claimed)
+
+
 @pytest.mark.parametrize("engine", ENGINES)
 @pytest.mark.parametrize("example", CASES, ids=str)
 def test_agrees_with_python(example, engine):

@@ -3,6 +3,7 @@
 import functools
 import inspect
 import math
+import operator
 import sys
 from collections import defaultdict
 from contextlib import contextmanager
@@ -133,7 +134,8 @@ class Plain:
         return max(1, (self.projection_month(t) - 1) // 12 + 1)
 
     def total(self, amount):
-        return sum([amount(t) for t in range(self.steps)], 0.0)
+        # Since Python 3.12, `sum` does not simply add in turn.
+        return functools.reduce(operator.add, map(amount, range(self.steps)), 0.0)
 
     def lowest(self, amount):
         return min([amount(t) for t in range(self.steps)], default=math.inf)

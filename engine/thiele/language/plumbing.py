@@ -91,26 +91,31 @@ def members(product: type) -> dict[str, Any]:
 def wrap_methods(product: type) -> None:
     """Make each method a Formula. This is repeated before a run, as a notebook may assign more."""
     found: dict[str, tuple[type, Any]] = {}
+    borrowed = set()
     for parent in reversed(product.__mro__):
         for name, member in vars(parent).items() if parent not in (object, Plumbing) else ():
-            if type(member) is not Formula or not member.is_borrowed:
+            if type(member) is Formula and member.is_borrowed:
+                borrowed.add(name)
+            else:
                 found[name] = parent, member
     for name, (parent, member) in found.items():
-        if isinstance(member, Declaration) and not member.name:
-            member.name = name
-        current = getattr(product, name, None) if type(member) is Formula else None
-        if current is member or name.startswith("__"):
-            continue
-        if issubclass(parent, Plumbing) and Formula.can_wrap(member):
+        if type(member) is Formula or name.startswith("__"):
+            pass
+        elif isinstance(member, Declaration):
+            member.name = member.name or name
+        elif Formula.can_wrap(member) and issubclass(parent, Plumbing):
             setattr(parent, name, member := Formula(name, member))
-        _borrow(product, name, member)
+        elif Formula.can_wrap(member):
+            borrowed.add(name)
+        if name in borrowed:
+            _borrow(product, name, member)
 
 
 def _borrow(product: type, name: str, member: Any) -> None:
     """A plain mixin is left as it is, so the product holds a Formula for each of its methods."""
-    held = next(vars(parent)[name] for parent in product.__mro__ if name in vars(parent))
+    owner = next(parent for parent in product.__mro__ if name in vars(parent))
+    held = vars(owner)[name]
     if type(held) is Formula and held.is_borrowed and held.member is not member:
-        owner = next(parent for parent in product.__mro__ if name in vars(parent))
         delattr(owner, name)
         _borrow(product, name, member)
     elif held is member and Formula.can_wrap(member):

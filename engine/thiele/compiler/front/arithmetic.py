@@ -127,11 +127,16 @@ def refuse_inexact(machine: Machine, *values: Any, is_remainder: bool = False) -
                 "a kernel cannot keep a Fraction exact, and here that matters. Work in whole "
                 "numbers, or put float(...) around it."
             )
-        if is_remainder and kinds_of(value) & WHOLE and _is_huge(number_node(machine.graph, value)):
+        node = number_node(machine.graph, value)
+        if kinds_of(value) & WHOLE and (_is_huge(node) if is_remainder else _has_huge_offset(node)):
             raise Refusal(
                 "this whole number can pass 2**53, beyond which a kernel loses its last digits. "
-                "Take the remainder earlier, or use smaller numbers."
+                "Use smaller numbers, or make it a float."
             )
+
+
+def _has_huge_offset(node: Node) -> bool:
+    return node.op == "add" and node.args[1].op == "const" and _is_huge(node.args[1])
 
 
 def _is_huge(node: Node) -> bool:
@@ -140,6 +145,8 @@ def _is_huge(node: Node) -> bool:
         return any(_is_huge(arg) for arg in node.args if arg.op != "add")
     if node.op == "pow":
         base, power = node.args
+        if power.op == "const":
+            return bool(power.value > 5 and power.value * math.log2(max(base.size, 1)) > 53)
         return (
             base.op == "const"
             and base.value % 2 == 1

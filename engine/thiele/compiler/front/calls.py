@@ -1,6 +1,7 @@
 """Calls: what is left to Python, what is interpreted, and what is refused."""
 
 import inspect
+import math
 import sys
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
@@ -15,6 +16,7 @@ from thiele.compiler.front.machine import Machine, usable
 from thiele.compiler.front.models import basics, supplied
 from thiele.compiler.front.operators import own_method, refuse_change, with_texts
 from thiele.compiler.front.values import (
+    PLAIN,
     Bound,
     Closure,
     Either,
@@ -38,6 +40,7 @@ Keywords = dict[str, Any]
 Interpret = Callable[[Any, Arguments, Keywords], Any]
 _NOT_FOLLOWED = {"numpy", "scipy", "pandas", "polars", "pyarrow", "numba", "random", "decimal"}
 _PYTHONS = sys.stdlib_module_names - {"__main__"}
+_OF_NUMBERS = (min, max, abs, round, int, float, math.floor, math.ceil, math.exp, math.log)
 _MODELS = supplied.__name__.rpartition(".")[0]
 
 
@@ -150,6 +153,8 @@ def _call_outside(
     if not isinstance(owner, ModuleType | None) and function.__name__ in objects.CHANGING:
         refuse_change(machine, owner)
     stand_in = library.stand_in_for(function)
+    if stand_in and function in _OF_NUMBERS and not named and PLAIN.issuperset(map(type, given)):
+        return in_python(function, *given)
     if not _must_follow(machine, function, stand_in, given, named):
         try:
             return ordinary.run(machine, function, *given, **named)
@@ -158,7 +163,12 @@ def _call_outside(
     is_numpy = isinstance(function, np.ufunc) or isinstance(owner, np.ufunc)
     is_numpy |= objects.package_of(function) == "numpy"
     if stand_in:
-        return machine.call(stand_in, *given, **named)
+        try:
+            return machine.call(stand_in, *given, **named)
+        except TypeError as error:
+            raise Refusal(
+                f"{function.__name__} cannot be compiled with these arguments. Leave out the optional ones."
+            ) from error
     if isinstance(function, CACHED_FUNCTION):
         return machine.call(
             machine.world.observe(getattr, function, "__wrapped__"), *given, **named

@@ -11,6 +11,7 @@ from thiele.compiler.front.bytecode import Nothing
 from thiele.compiler.front.machine import Body, Machine
 from thiele.compiler.front.models import basics, containers, supplied
 from thiele.compiler.front.values import (
+    PLAIN,
     UNBOUND,
     Bound,
     Cell,
@@ -20,6 +21,7 @@ from thiele.compiler.front.values import (
     Refusal,
     Text,
 )
+from thiele.compiler.front.world import in_python
 
 Stack = list[Any]
 _GLOBAL = "a formula cannot assign to a global. Use a recursion on t."
@@ -309,7 +311,15 @@ def _format(machine: Machine, conversion: Any, value: Any, specification: Any) -
     value = operators.with_texts(machine, conversion, value) if conversion else value
     if type(value) in (str, Text) and specification == "":
         return value
+    if type(value) in PLAIN and type(specification) is str:
+        return in_python(format, value, specification)
     return operators.with_texts(machine, format, value, specification)
+
+
+def _joined(machine: Machine, parts: list[Any]) -> Any:
+    if all(type(part) is str for part in parts):
+        return "".join(parts)
+    return operators.with_texts(machine, "".join, tuple(parts))
 
 
 def _dict(machine: Machine, keys: Any, values: Any) -> Any:
@@ -348,7 +358,7 @@ _builder("build_tuple", lambda m, parts: tuple(parts))
 _builder("build_list", lambda m, parts: m.new_list(parts))
 _builder("build_set", lambda m, parts: m.new(set, Items(parts)))
 _builder("build_slice", lambda m, parts: slice(*parts))
-_builder("build_string", lambda m, parts: operators.with_texts(m, "".join, tuple(parts)))
+_builder("build_string", _joined)
 _builder("build_map", lambda m, parts: _dict(m, parts[::2], parts[1::2]), each=2)
 _adder("list_append", 1, primitives.append)
 _adder("set_add", 1, primitives.append)

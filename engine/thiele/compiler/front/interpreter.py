@@ -19,7 +19,7 @@ from thiele.compiler.front.instructions import HANDLERS, Frame
 from thiele.compiler.front.loops import CompiledLoop
 from thiele.compiler.front.machine import RESULT, Body, Exit, Host, Machine, PathEnded
 from thiele.compiler.front.state import State, join
-from thiele.compiler.front.values import Closure, Fault, Generator, PlacedError, Refusal
+from thiele.compiler.front.values import Closure, Either, Fault, Generator, PlacedError, Refusal
 from thiele.compiler.graph.depth import Depth
 from thiele.errors import FormulaError, InvalidPolicy, ThieleError
 from thiele.language.evaluator import POLICY_FAULTS
@@ -28,8 +28,10 @@ from thiele.limits import MAX_GRAPH_NODES, MAX_LOOP_TURNS
 _DEEPEST_CALL = 400
 _TURNS_BEFORE_A_LOOP = 200
 _ITERATOR = "an iterator, which the loop itself holds"
+_EDITABLE = ("__code__", "__defaults__", "__kwdefaults__")
 _TRY = (
-    "`try` and `with` cannot be compiled around a value that varies. Test the value with an `if`."
+    "`try` and `with` cannot be compiled where a value varies. Test the value with an `if`, or "
+    "move them to a function whose arguments are constants or texts."
 )
 
 
@@ -78,7 +80,7 @@ class Interpreter(Machine):
         """Interpret a call in place."""
         original = function
         if type(function) is FunctionType:
-            function = Closure(*self.world.observe(_parts_of, function))
+            function = self._as_closure(function)
         code = function.code
         is_authors = calls.is_authors(function.names)
         is_authors &= not code.co_qualname.startswith("__create_fn__")  # a dataclass's own methods
@@ -111,6 +113,14 @@ class Interpreter(Machine):
             self.translation.depth.call(self._run, own, values)
 
         return Generator(run, self.level, tuple(values.values()))
+
+    def _as_closure(self, function: FunctionType) -> Closure:
+        observe = self.world.observe
+        code, defaults, named = (observe(getattr, function, part) for part in _EDITABLE)
+        named = observe(dict, named) if named else {}
+        return Closure(
+            code, function.__globals__, defaults or (), named, function.__closure__ or ()
+        )
 
     def _hand_on(self, frame: Frame, body: Body, item: Any) -> None:
         """The body belongs to whoever takes the generator's items, so errors are at its lines."""
@@ -177,7 +187,7 @@ class Interpreter(Machine):
                     handler(self, frame, stack, argument)
                 else:
                     return self._jump(frame, block, stack, op, argument)
-            self._go(frame, block.following, self.state, stack)
+            self._go(frame, block.following, stack)
         except PathEnded:
             pass
         except Exception as error:
@@ -210,27 +220,27 @@ class Interpreter(Machine):
             "written out in full. Loop over a range, and put long lists of rates in tables."
         )
 
-    def _go(
-        self, frame: Frame, target: Block | None, state: State | None, stack: list[Any]
-    ) -> None:
-        if state:
-            state.stack = tuple(stack)
-            self.exits.append(Exit(frame, target, state))
+    def _go(self, frame: Frame, target: Block | None, stack: list[Any]) -> None:
+        self.state.stack = tuple(stack)
+        self.exits.append(Exit(frame, target, self.state))
 
     def _jump(self, frame: Frame, block: Block, stack: list[Any], op: str, argument: Any) -> None:
         if op == "jump":
-            self._go(frame, block.target, self.state, stack)
+            self._go(frame, block.target, stack)
         elif op == "jump_if":
             yes, no = self.part(operators.truth(self, stack.pop()))
-            self._go(frame, block.target if argument[0] else block.following, yes, stack)
-            self._go(frame, block.following if argument[0] else block.target, no, stack)
+            for state, is_jump in ((yes, argument[0]), (no, not argument[0])):
+                if state:
+                    self.state = state  # `x or 0` leaves x on the stack, where it is not None
+                    top = [self.narrowed(v) if type(v) is Either else v for v in stack[-1:]]
+                    self._go(frame, block.target if is_jump else block.following, stack[:-1] + top)
         elif op == "return":
             self.state.variables[RESULT] = stack.pop()
-            self._go(frame, None, self.state, [])
+            self._go(frame, None, [])
         elif op == "yield_from":
             assert frame.on_yield
             self.iterate(stack[-2], frame.on_yield)
-            self._go(frame, block.target, self.state, [*stack[:-2], None])
+            self._go(frame, block.target, [*stack[:-2], None])
         elif op == "raise":
             self._raise(stack[-argument] if argument else None)
         else:
@@ -272,11 +282,11 @@ class Interpreter(Machine):
         def body(item: Any) -> None:
             if first in header.body:  # type: ignore[operator]
                 return self._turn(frame, header, first, [*stack, item])
-            self._go(frame, first, self.state, [*stack, item])
+            self._go(frame, first, [*stack, item])
             raise PathEnded
 
         self.iterate(iterable, body)
-        self._go(frame, header.target, self.state, stack if ENDS_WITH_ITERATOR else stack[:-1])
+        self._go(frame, header.target, stack if ENDS_WITH_ITERATOR else stack[:-1])
 
     def _while(self, frame: Frame, header: Block, stack: list[Any]) -> None:
         def turn(_: Any = None) -> None:
@@ -307,11 +317,6 @@ class Interpreter(Machine):
 
         iteration.attempt(self, written_out)
         as_loop()
-
-
-def _parts_of(function: FunctionType) -> tuple[Any, ...]:
-    defaults = function.__defaults__ or (), dict(function.__kwdefaults__ or {})
-    return function.__code__, function.__globals__, *defaults, function.__closure__ or ()
 
 
 def _bind(

@@ -7,9 +7,11 @@ import dataclasses
 import functools
 import heapq
 import itertools
+import logging
 import math
 import operator
 import statistics
+import warnings
 from functools import partial
 from types import BuiltinMethodType, FunctionType, MethodType
 from typing import Any
@@ -40,6 +42,7 @@ from thiele.compiler.front.primitives import (
     is_callable,
     is_instance,
     length,
+    listed,
     make_range,
     numpy_number,
     numpy_round,
@@ -61,6 +64,7 @@ from thiele.compiler.front.values import (
     INT,
     Bound,
     Primitive,
+    Range,
 )
 from thiele.compiler.graph.operations import LIBRARY
 
@@ -83,6 +87,8 @@ _REDUCTIONS = (
     "cumprod",
 )
 _POLES = {"log": 0, "log2": 0, "log10": 0, "log1p": -1}
+_LEVELS = ("debug", "info", "warning", "error", "critical", "log")
+_LOGGING = [getattr(owner, level) for owner in (logging, logging.Logger) for level in _LEVELS]
 _FUNCTIONS: dict[Any, Any] = {
     **{getattr(math, name): each for name, each in _MATH.items()},
     **{function: of_sign(sign) for sign, function in BINARY.items()},
@@ -106,7 +112,7 @@ _FUNCTIONS: dict[Any, Any] = {
     abs: _ABS,
     min: _MIN,
     max: _MAX,
-    pow: of_sign("**"),
+    pow: maths.power,
     round: Primitive(round_to),
     int: converter(int, _INT),
     float: converter(float, as_kind(FLOAT)),
@@ -179,7 +185,7 @@ _FUNCTIONS: dict[Any, Any] = {
     np.multiply: in_numpy(of_sign("*")),
     np.divide: in_numpy(maths.numpy_quotient),
     np.mod: in_numpy(of_sign("%")),
-    np.power: in_numpy(of_sign("**")),
+    np.power: in_numpy(maths.numpy_power),
     np.abs: in_numpy(_ABS),
     np.fabs: in_numpy(_ABS),
     np.minimum: in_numpy(Bound(maths.numpy_extreme, (min,))),
@@ -202,6 +208,7 @@ _FUNCTIONS: dict[Any, Any] = {
     np.sort: arrays.in_order,
     np.median: maths.median,
     np.select: arrays.selected,
+    np.arange: arrays.counted,
     np.full: arrays.filled,
     np.zeros: Bound(arrays.filled, (), {"fill_value": 0.0}),
     np.ones: Bound(arrays.filled, (), {"fill_value": 1.0}),
@@ -214,7 +221,7 @@ _FUNCTIONS: dict[Any, Any] = {
 }
 # These are never left to Python, even when nothing varies.
 _ALWAYS: dict[Any, Any] = {
-    print: Primitive(lambda *_, **__: None),
+    **dict.fromkeys((print, warnings.warn, *_LOGGING), Primitive(lambda *_, **__: None)),
     isinstance: on_each(is_instance),
     type: on_each(type_of),
     getattr: on_each(get_attribute),
@@ -236,6 +243,8 @@ _ALWAYS: dict[Any, Any] = {
     operator.itemgetter: Primitive(lambda _, *keys: Bound(basics.picked, (keys,))),
     operator.attrgetter: Primitive(lambda _, *names: Bound(basics.attributes, (names,))),
     supplied.possible_items: on_each(possible_items),
+    supplied.is_fixed: Primitive(lambda machine, items: listed(machine, items).are_certain),
+    supplied.in_a_loop: Primitive(lambda _, count: Range(0, count, 1)),
     supplied.has_float: Primitive(has_float),
     supplied.by_numpy: Primitive(overloading.run),
     supplied.refuse: Primitive(refuse),

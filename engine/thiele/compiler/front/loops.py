@@ -203,8 +203,8 @@ class CompiledLoop:
             for ref in self.growing:
                 values[ref] = end.state.variables[ref] if end.owner else turn.opening[ref]
             states.append(State(end.state.path, values, end.state.unchecked))
-        if not states:
-            raise PathEnded
+        if not states:  # each turn waits on a guess, so all that is known is a loop of no turns
+            return machine.resume([] if self.stop.endless else [self.entry])
         last = join(graph, states)
         nexts = [last.variables[number,].node for number in range(len(variables) + 1)]
         # An error in a running total stays there. Any other must end the loop.
@@ -230,7 +230,7 @@ class CompiledLoop:
         ending = graph.node("result", loop, value=0, facts=Facts(True))
         if nexts[0].fallible:
             machine.note(ending)
-        self._leave(ending, codes, turn.ends)
+        return self._leave(ending, codes, turn.ends)
 
     def _leave(self, ending: Node, codes: dict[Any, Node], ends: list[Exit]) -> None:
         machine = self.machine

@@ -71,6 +71,8 @@ def get_attribute(machine: Machine, owner: Any, name: str) -> Any:
     if kind is Ref or isinstance(owner, tuple | list | dict | set):
         return _of_container(machine, owner, name)
     if isinstance(owner, Symbolic):
+        if name == "__class__":
+            return machine.call(type, owner)
         if kind is Number and not hasattr(float, name) and not hasattr(int, name):
             raise Mismatch(f"a number has no '{name}'")
         if isinstance(owner, Closure) and name in ("__name__", "__qualname__"):

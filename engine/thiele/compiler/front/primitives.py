@@ -215,15 +215,15 @@ def fixed_items(machine: Machine, items: Any) -> tuple[Any, ...]:
     return tuple(entries)
 
 
-def possible_items(machine: Machine, items: Any) -> tuple[Any, ...]:
+def possible_items(machine: Machine, items: Any) -> tuple[Any, ...] | None:
     rows = []
     for entry in listed(machine, items):
         condition = machine.graph.true
         while type(entry) is Sometimes:
             condition, entry = machine.graph.make("and", condition, entry.condition), entry.entry
-        rows.append(
-            (machine.number(condition, BOOL), *fixed_items(machine, machine.new_list([entry])))
-        )
+        if not Items([entry]).are_certain:
+            return None
+        rows.append((machine.number(condition, BOOL), entry))
     return tuple(rows)
 
 
@@ -232,7 +232,7 @@ def has_float(machine: Machine, values: Any) -> bool:
         options = held_by(values) or (values,)
         return all(is_number(each) and not kinds_of(each) <= WHOLE for each in options)
     is_row = operators.sequence_kind(values) or issubclass(class_of(values), arrays.Array)
-    return bool(is_row) and any(has_float(machine, each) for each in fixed_items(machine, values))
+    return bool(is_row) and any(has_float(machine, each) for each in listed(machine, values))
 
 
 def refuse(machine: Machine, reason: str) -> NoReturn:

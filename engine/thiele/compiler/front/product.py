@@ -22,10 +22,12 @@ from thiele.language.outputs import Balance, Flow, Measure, Output
 from thiele.language.product import formulas_of
 from thiele.language.scope import Setup
 from thiele.language.views import Quantity, View
+from thiele.limits import MAX_GRAPH_NODES
 
 TextsOf = Callable[[str], Sequence[str]]
 LONGEST_UNROLLED = 12  # turns of a loop of fixed length
 _UNROLLED_IF_NEEDED, _MOST_PASSES = 1500, 60
+_BLOCKS_FOR_A_SECOND_TRY = 50_000
 
 
 @dataclass(frozen=True)
@@ -96,6 +98,8 @@ def trace_product(
     refusal, passes = None, 0
     while (passes := passes + 1) < _MOST_PASSES + 3 * len(lessons.guesses):
         translation = NamingTranslation(lessons, on_formula)
+        if refusal:  # it is likely to stand, so it is not kept waiting for long
+            translation.blocks_run = MAX_GRAPH_NODES - _BLOCKS_FOR_A_SECOND_TRY
         tracer = Tracer(setup, present, translation)
         try:
             roots = _trace_roots(tracer, request)

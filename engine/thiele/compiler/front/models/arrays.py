@@ -17,6 +17,7 @@ from thiele.compiler.front.models.supplied import (
     by_numpy,
     fixed_items,
     has_float,
+    is_fixed,
     numpy_number,
     refuse,
 )
@@ -27,15 +28,21 @@ def elementwise(function: Function, *operands: Any) -> Any:
     depth = max([_dimensions(each) for each in operands])
     if not depth:
         return function(*operands)
-    size = max([len(each) for each in operands if _dimensions(each) == depth])
-    if any(len(each) not in (1, size) for each in operands if _dimensions(each) == depth):
+    deepest = [each for each in operands if _dimensions(each) == depth]
+    if len(deepest) == 1:
+        only = deepest[0]
+        return Array(
+            [elementwise(function, *[row if e is only else e for e in operands]) for row in only]
+        )
+    size = max([len(each) for each in deepest])
+    if any(len(each) not in (1, size) for each in deepest):
         raise ValueError
     return Array(
         [
             elementwise(
                 function, *[e[at % len(e)] if _dimensions(e) == depth else e for e in operands]
             )
-            for at in fixed_items(range(size))
+            for at in (fixed_items(range(size)) if all(map(is_fixed, deepest)) else range(size))
         ]
     )
 
@@ -69,8 +76,6 @@ def _reduction(name: str, of_all: Function) -> Function:
 
 
 def flat(values: Any) -> list[Any]:
-    if isinstance(values, list) and all(not hasattr(each, "__len__") for each in values):
-        return [numpy_number(each) for each in values]  # its length may vary
     values = values if isinstance(values, Array) else array(values)
     if _dimensions(values) < 2:
         return list(values) if _dimensions(values) else [values]
@@ -251,6 +256,8 @@ def array(items: Any, dtype: Any = None) -> Any:
         items = items.item()
     if not hasattr(items, "__len__"):
         return numpy_number(items if dtype in (None, object) else dtype(items))
+    if not is_fixed(items):
+        return Array([numpy_number(each if dtype is None else dtype(each)) for each in items])
     rows = fixed_items(items)
     dtype = float if dtype is None and has_float(rows) else dtype
     return Array([array(row, dtype) for row in rows])
@@ -289,3 +296,11 @@ def selected(condlist: Any, choicelist: Any, default: Any = 0) -> Any:
 def filled(shape: Any, fill_value: Any) -> Any:
     first, *others = shape if isinstance(shape, tuple) else (shape,)
     return array([filled(tuple(others), fill_value) if others else fill_value] * first)
+
+
+def counted(*bounds: Any) -> Any:
+    """`arange`."""
+    start, stop, step = (0, *bounds, 1) if len(bounds) == 1 else (*bounds, 1)[:3]
+    return Array(
+        [numpy_number(start + at * step) for at in range(math.ceil((stop - start) / step))]
+    )

@@ -12,10 +12,13 @@ from thiele.compiler.front.models.supplied import (
     Function,
     Items,
     fixed_items,
+    in_a_loop,
     is_equal,
     possible_items,
     refuse,
 )
+
+_LONGEST_EXCHANGED = 30
 
 
 def as_list(items: Items = ()) -> list[Any]:
@@ -194,9 +197,14 @@ class DictMethods:
 
 def in_sorted_order(items: Items, key: Function | None = None, reverse: bool = False) -> list[Any]:
     """Neighbours are exchanged, which keeps equal items in their order. Absent ones go last."""
+    items = list(items)
+    if (possible := possible_items(items)) is None or len(possible) > _LONGEST_EXCHANGED:
+        return _picked_in_order(
+            [(item if key is None else key(item), item) for item in items], reverse
+        )
     rows = [
         (is_there, key(item) if key is not None and is_there else item, item)
-        for is_there, item in possible_items(items)
+        for is_there, item in possible
     ]
     for last in fixed_items(range(1, len(rows))):
         for at in fixed_items(range(last, 0, -1)):
@@ -204,6 +212,26 @@ def in_sorted_order(items: Items, key: Function | None = None, reverse: bool = F
             if high[0] and (not low[0] or (low[1] < high[1] if reverse else high[1] < low[1])):
                 rows[at - 1], rows[at] = high, low
     return [item for is_there, _, item in rows if is_there]
+
+
+def _picked_in_order(rows: list[Any], reverse: bool) -> list[Any]:
+    """For a list that is long, or cannot be stored. Each turn finds the row that follows the last one."""
+    comes_before = operator.gt if reverse else operator.lt
+    result, last, last_at = [], None, -1
+    for _ in in_a_loop(len(rows)):
+        best, best_at = None, -1
+        for at, row in enumerate(rows):
+            is_left = (
+                last is None
+                or comes_before(last[0], row[0])
+                or (last[0] == row[0] and at > last_at)
+            )
+            if is_left and (best is None or comes_before(row[0], best[0])):
+                best, best_at = row, at
+        assert best is not None
+        result.append(best[1])
+        last, last_at = best, best_at
+    return result
 
 
 def largest(count: int, items: Items, key: Function | None = None) -> list[Any]:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from thiele.compiler.front.models.basics import added_in_turn
-from thiele.compiler.front.models.supplied import Function, Items, numpy_number
+from thiele.compiler.front.models.supplied import Function, Items, has_float, numpy_number
 
 
 def mean(items: Items) -> Any:
@@ -30,7 +30,8 @@ def is_finite(value: float) -> bool:
 
 
 def with_sign(size: float, sign: float) -> float:
-    return -math.fabs(size) if sign < 0 else math.fabs(size)
+    is_negative = math.atan2(sign, -1) < 0 if has_float(sign) else sign < 0  # as -0.0 is
+    return -math.fabs(size) if is_negative else math.fabs(size)
 
 
 class NumberMethods:
@@ -73,6 +74,17 @@ def common_divisor(a: int, b: int) -> int:
     return abs(a)
 
 
+def power(base: Any, exp: Any, mod: Any = None) -> Any:
+    if mod is None:
+        return base**exp
+    if exp < 0:
+        raise ValueError
+    result = 1 % mod
+    for _ in range(exp):
+        result = result * (base % mod) % mod
+    return result
+
+
 def hypotenuse(*sides: float) -> float:
     return math.sqrt(added_in_turn([side * side for side in sides]))
 
@@ -104,6 +116,12 @@ def numpy_exp(x: float) -> float:
 
 def numpy_sqrt(x: float) -> float:
     return math.sqrt(x) if x >= 0 else math.nan
+
+
+def numpy_power(a: float, b: float) -> Any:
+    if a < 0 and b % 1:
+        return math.nan
+    return math.inf if a == 0 and b < 0 else a**b
 
 
 def numpy_quotient(a: float, b: float) -> Any:

@@ -21,7 +21,18 @@ def fixed_items(items: Items) -> Any:
 
 
 def possible_items(items: Items) -> Any:
-    """Each item that there may be, as (whether it is there, the item)."""
+    """Each item that there may be, as (whether it is there, the item).
+
+    None if a loop of varying length has made them.
+    """
+
+
+def is_fixed(items: Items) -> Any:
+    """Whether their number is the same for every policy."""
+
+
+def in_a_loop(count: int) -> Any:
+    """A range whose loop is never written out."""
 
 
 def is_equal(a: Any, b: Any) -> Any:
