@@ -119,10 +119,11 @@ class Evaluator(Scope):
         result: Any
         try:
             if quantity.arguments:
-                function = self.formula_of(quantity).function
+                formula = self.formula_of(quantity)
                 values = [resolve(each, scope) for each in quantity.filled(*times)]
-                positional, named = arrange(function, [scope.product, *values])
-                result = function(*positional, **named)
+                own = [] if formula.is_static else [scope.product]
+                positional, named = arrange(formula.function, [*own, *values])
+                result = formula.function(*positional, **named)
             else:
                 result = scope.definition(quantity.name)(*times)
             result = _Items(result) if isinstance(result, Iterator) else result
