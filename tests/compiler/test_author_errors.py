@@ -72,6 +72,7 @@ CASES = {
     "huge power": ("def a(self, t):\n return 3 ** (self.n * 20) % 7  # here", "2**53"),
     "huge sum": ("def a(self, t):\n return 10**17 + self.n == 10**17 + 1  # here", "2**53"),
     "odd arguments": ("def a(self, t):\n return int(self.plan, 36)  # here", "Leave out the optional"),
+    "endless loop": ("def a(self, t):\n while True:  # here\n  t += 1  # here", "never ends"),
     "huge constant": ("def a(self, t):\n return self.n < 10**400  # here", "too large"),
     "iterator twice": ("def a(self, t):\n items = (k * self.x for k in range(3))\n return sum(items) + sum(items)  # here", "only once"),
     "iterator disturbed": ("def a(self, t):\n y = [1, t]\n items = (k for k in y)\n next(items)\n y[0] = 5\n return next(items)  # here", "changed between its items"),
@@ -82,7 +83,7 @@ CASES = {
     "endless closure": ("def a(self, t):\n def f(k): return f(k - 1) if k else 0  # here\n return f(t)", "calls itself without end"),
     "view of an array": ("def a(self, t):\n y = np.array([self.x, t])\n z = np.flip(y)\n y[0] = 1  # here\n return z[1]", "another name"),
     "recurring list": ("def a(self, t): return sum(self.c(t))\ndef c(self, t):  # here\n return [self.x] + [0.9 * y for y in self.c(t - 1)] if t else []", "a further argument in place of a list"),
-    "cohorts in a list": ("def a(self, t): return sum(self.c(t))\ndef c(self, t):\n y = [0.0] * (t + 1)\n for k in range(t): y[k + 1] = self.c(t - 1)[k]  # here\n return y", "a further argument"),
+    "cohorts in a list": ("def a(self, t): return sum(self.c(t))\ndef c(self, t):  # here\n y = [0.0] * (t + 1)\n for k in range(t): y[k + 1] = self.c(t - 1)[k]\n return y", "a further argument"),
     "text for a number": ("def a(self, t):\n return self.load(t, band=self.plan)  # here", "is given text for band"),
     "number for text": ("def a(self, t):\n return self.fee(t, grade=t)  # here", "is given a number for grade"),
 }  # fmt: skip

@@ -21,12 +21,12 @@ class Formula:
     """A method of a product. With no argument but `t`, it is named and can be an output."""
 
     def __init__(self, name: str, member: Any) -> None:
-        self.name, self.member = name, member
-        self.is_borrowed = False  # from a parent that is not a product
+        self.name = name
+        self.borrowed: Any = None  # the member, if it belongs to a parent that is not a product
         self.is_property = isinstance(member, property | cached_property)
         self.is_static = isinstance(member, staticmethod)
         self.function: FunctionType = _function_of(member)
-        update_wrapper(self, self.function, updated=())
+        update_wrapper(self, self.function)
         self.code = code = getattr(unwrap(self.function), "__code__", self.function.__code__)
         parameters = code.co_varnames[1 : code.co_argcount + code.co_kwonlyargcount]
         takes_any_number = bool(code.co_flags & 0x0C)

@@ -94,7 +94,7 @@ def wrap_methods(product: type) -> None:
     borrowed = set()
     for parent in reversed(product.__mro__):
         for name, member in vars(parent).items() if parent not in (object, Plumbing) else ():
-            if type(member) is Formula and member.is_borrowed:
+            if type(member) is Formula and member.borrowed is not None:
                 borrowed.add(name)
             else:
                 found[name] = parent, member
@@ -115,10 +115,10 @@ def _borrow(product: type, name: str, member: Any) -> None:
     """A plain mixin is left as it is, so the product holds a Formula for each of its methods."""
     owner = next(parent for parent in product.__mro__ if name in vars(parent))
     held = vars(owner)[name]
-    if type(held) is Formula and held.is_borrowed and held.member is not member:
+    if type(held) is Formula and held.borrowed is not None and held.borrowed is not member:
         delattr(owner, name)
         _borrow(product, name, member)
     elif held is member and Formula.can_wrap(member):
         formula = Formula(name, member)
-        formula.is_borrowed = True
+        formula.borrowed = member
         setattr(product, name, formula)

@@ -56,6 +56,13 @@ class Block:
     def successors(self) -> list["Block"]:
         return [block for block in (self.target, self.following) if block]
 
+    @property
+    def can_be_left(self) -> bool:
+        """Of the loop that starts here. Whoever takes a generator's items can end its loop."""
+        body = self.body or set()
+        yields = any(op.startswith("yield") for block in body for op, *_ in block.instructions)
+        return yields or any(each not in body for block in body for each in block.successors)
+
 
 @dataclass(frozen=True)
 class Code:

@@ -167,7 +167,8 @@ def _call_outside(
             return machine.call(stand_in, *given, **named)
         except TypeError as error:
             raise Refusal(
-                f"{function.__name__} cannot be compiled with these arguments. Leave out the optional ones."
+                f"{function.__name__} cannot be compiled with these arguments. Leave out the "
+                "optional ones."
             ) from error
     if isinstance(function, CACHED_FUNCTION):
         return machine.call(

@@ -275,12 +275,11 @@ class Interpreter(Machine):
 
     def _for(self, frame: Frame, header: Block, stack: list[Any]) -> None:
         iterable, stack[-1] = stack[-1], _ITERATOR
-        first = header.following
+        first, blocks = header.following, header.body or set()
         assert first
-        assert header.body
 
         def body(item: Any) -> None:
-            if first in header.body:  # type: ignore[operator]
+            if first in blocks:
                 return self._turn(frame, header, first, [*stack, item])
             self._go(frame, first, [*stack, item])
             raise PathEnded
@@ -295,6 +294,8 @@ class Interpreter(Machine):
         def as_loop() -> None:
             CompiledLoop(self, self.graph.zero, self.graph.const(math.inf), turn).run()
 
+        if not header.can_be_left:
+            raise Refusal("this loop never ends. Give it a condition, a `break` or a `return`.")
         # It is written out for as long as every policy goes round alike.
         varying_turns = 0
         for number in range(MAX_LOOP_TURNS):

@@ -255,7 +255,8 @@ def sequence_kind(value: Any) -> type | None:
 def entries_of(machine: Machine, value: Any) -> Items:
     """Of a tuple or a list, whoever made it."""
     if type(value) is Ref:
-        return machine.contents(value)  # type: ignore[no-any-return]
+        entries: Items = machine.contents(value)
+        return entries
     return Items(value if isinstance(value, tuple) else machine.world.observe(tuple, value))
 
 

@@ -179,9 +179,10 @@ def _from_array(machine: Machine, array: Any, key: Any) -> Any:
 
 def pairs_of(machine: Machine, mapping: Any) -> dict[Any, Any]:
     """A dict's contents. A key that it may lack has UNBOUND among its values."""
-    if type(mapping) is Ref:
-        return machine.contents(mapping)  # type: ignore[no-any-return]
-    return machine.world.observe(dict, mapping)  # type: ignore[no-any-return]
+    pairs: dict[Any, Any] = (
+        machine.contents(mapping) if type(mapping) is Ref else machine.world.observe(dict, mapping)
+    )
+    return pairs
 
 
 def find(machine: Machine, mapping: Any, key: Any) -> Any:

@@ -176,7 +176,7 @@ class Translation(ABC):
             )
         while True:
             machine, guess = Interpreter(self, str(quantity), place), self._guess(key)
-            formulas.unfinished[quantity] = misled = set()
+            formulas.unfinished[quantity] = misled = set[Interpreter]()
             self.open.append((machine, formulas, quantity))
             try:
                 shape = self.depth.call(self._interpret, formulas, quantity, count, place, work)

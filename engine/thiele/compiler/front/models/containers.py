@@ -215,7 +215,7 @@ def in_sorted_order(items: Items, key: Function | None = None, reverse: bool = F
 
 
 def _picked_in_order(rows: list[Any], reverse: bool) -> list[Any]:
-    """For a list that is long, or cannot be stored. Each turn finds the row that follows the last one."""
+    """For a list that is long or cannot be stored. Each turn finds the row after the last."""
     comes_before = operator.gt if reverse else operator.lt
     result, last, last_at = [], None, -1
     for _ in in_a_loop(len(rows)):

@@ -43,8 +43,8 @@ def numpy_number(value: Any) -> Any:
     """The same number, as numpy's type."""
 
 
-def has_float(values: Items) -> Any:
-    """Whether any of them is sure to be a float."""
+def has_float(values: Any) -> Any:
+    """Whether a number, or any of several, is sure to be a float."""
 
 
 def by_numpy(function: Function, /, *arguments: Any, **keywords: Any) -> Any:
