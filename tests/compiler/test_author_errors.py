@@ -73,6 +73,7 @@ CASES = {
     "huge sum": ("def a(self, t):\n return 10**17 + self.n == 10**17 + 1  # here", "2**53"),
     "odd arguments": ("def a(self, t):\n return int(self.plan, 36)  # here", "Leave out the optional"),
     "endless loop": ("def a(self, t):\n while True:  # here\n  t += 1  # here", "never ends"),
+    "kind that varies": ("def a(self, t):\n return isinstance(max(self.x, 0), int)  # here", "holds both alike"),
     "huge constant": ("def a(self, t):\n return self.n < 10**400  # here", "too large"),
     "iterator twice": ("def a(self, t):\n items = (k * self.x for k in range(3))\n return sum(items) + sum(items)  # here", "only once"),
     "iterator disturbed": ("def a(self, t):\n y = [1, t]\n items = (k for k in y)\n next(items)\n y[0] = 5\n return next(items)  # here", "changed between its items"),

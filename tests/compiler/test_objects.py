@@ -480,6 +480,17 @@ def several_kinds_in_one_variable(a, n):
     return -1 if value is None else len(value) if isinstance(value, str) else value
 
 
+def either_kind_of_number(a, n):
+    match a if a > 2 else n:
+        case float(x) | int(x) if x > 1:
+            return 10 / (x - 7)
+    return 0
+
+
+def fault_in_a_variable_that_may_be_unset(a, n):
+    return sum(a**0.5 for _ in range(3) if n == 3)
+
+
 def long_loop_that_must_give_a_constant(a):
     count = 0
     for step in range(20):

@@ -87,8 +87,8 @@ def arrange(
 ) -> tuple[tuple[Any, ...], dict[str, Any]]:
     """The arguments and keywords that give each parameter its value."""
     code = function.__code__
-    count = len(values) - code.co_kwonlyargcount
-    return tuple(values[:count]), dict(zip(code.co_varnames[count:], values[count:], strict=False))
+    count, names = len(values) - code.co_kwonlyargcount, code.co_varnames[code.co_argcount :]
+    return tuple(values[:count]), dict(zip(names, values[count:], strict=False))
 
 
 def recurring_methods(product: type[Product]) -> set[str]:

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from enum import Enum
 from functools import partial
 from typing import Any, NamedTuple, NoReturn, Protocol
@@ -61,6 +61,9 @@ class Host(Protocol):
     changed_at: set[str]  # lines that make an object which a formula goes on to change
 
     def ask_for_texts(self, columns: Iterable[str]) -> NoReturn: ...
+    def unknown(self, key: Hashable, reason: str) -> Node:
+        """A condition that no kernel can test. It is refused if a result depends on it."""
+
     def ask_to_change(self, value: Any) -> None:
         """Start again if Python made it for a formula. Next time the interpreter will."""
 

@@ -51,6 +51,10 @@ from thiele.compiler.graph.operations import ROUNDINGS
 from thiele.language.formula import Uncalled
 
 Handler = Callable[..., Any]
+_MIXED_KINDS = (
+    "this can be a whole number or a float, and a kernel holds both alike. Test it with "
+    "isinstance(x, int | float), or with x % 1 == 0."
+)
 _MODELLED: dict[type, type] = {
     containers.DefaultDict: collections.defaultdict,
     containers.Counter: collections.Counter,
@@ -256,18 +260,23 @@ def _classes(value: Any) -> Any:
     return [np.ndarray if issubclass(kind, arrays.Array) else _MODELLED.get(kind, kind)]
 
 
-def is_instance(machine: Machine, value: Any, classes: Any) -> bool:
+def is_instance(machine: Machine, value: Any, classes: Any) -> Any:
     if not isinstance(value, Symbolic):
         return bool(in_python(isinstance, value, classes))
     if type(value) is Ref and in_python(issubclass, value.kind, classes):
         return True
-    answers = {bool(in_python(issubclass, kind, classes)) for kind in _classes(value)}
-    if len(answers) > 1:
-        raise Refusal(
-            "this can be a whole number or a float, and a kernel holds both alike. Test it with "
-            "isinstance(x, int | float), or with x % 1 == 0."
-        )
-    return answers.pop()
+    kinds = sorted(_classes(value), key=str)
+    answers = [bool(in_python(issubclass, kind, classes)) for kind in kinds]
+    if len(set(answers)) == 1:
+        return answers[0]
+    # The answer may not matter, as in `case int(x) | float(x)`.
+    assert isinstance(value, Number)
+    graph = machine.graph
+    result = graph.true if answers[0] else graph.false
+    for kind, answer in zip(kinds[1:], answers[1:], strict=True):
+        is_kind = machine.host.unknown((value.node.id, str(kind)), _MIXED_KINDS)
+        result = graph.choose(is_kind, graph.true if answer else graph.false, result)
+    return machine.number(result, BOOL)
 
 
 def type_of(machine: Machine, value: Any) -> Any:

@@ -11,8 +11,9 @@ from thiele.compiler.front.naming import NamingTranslation
 from thiele.compiler.front.state import number_node
 from thiele.compiler.front.tracer import Tracer
 from thiele.compiler.front.translation import Lessons, StartAgain
+from thiele.compiler.front.values import PlacedError
 from thiele.compiler.front.world import World
-from thiele.compiler.graph.nodes import Node
+from thiele.compiler.graph.nodes import Node, reachable
 from thiele.compiler.graph.trace import Trace
 from thiele.errors import FormulaError, ThieleError
 from thiele.language.calls import recurring_methods
@@ -115,6 +116,7 @@ def trace_product(
             continue
         if not translation.refusals:
             tracer.trace.prune(_expressions(roots), request.formulas)
+            _refuse_unknowns(tracer.trace, translation.unknowns)
             return Traced(tracer.trace, roots, translation.world, lessons.texts)
         refusal = refusal or next(iter(translation.refusals))
         if not translation.has_kept_a_loop or lessons.longest_unrolled >= _UNROLLED_IF_NEEDED:
@@ -123,6 +125,13 @@ def trace_product(
         lessons.longest_unrolled = _UNROLLED_IF_NEEDED
     unsettled = next(reversed(lessons.guesses), ("", setup.product.__name__))[1]
     raise refusal or FormulaError(f"{unsettled} never settles on what kind of value it gives.")
+
+
+def _refuse_unknowns(trace: Trace, unknowns: Mapping[Node, PlacedError]) -> None:
+    traces = [trace, *(each.trace for each in trace.rebased.values())] if unknowns else []
+    for node in reachable(body for each in traces for body in each.formulas.values()):
+        if node in unknowns:
+            raise unknowns[node]
 
 
 def _expressions(roots: Roots) -> list[Node]:

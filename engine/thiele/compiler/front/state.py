@@ -181,7 +181,10 @@ class Choice:
         for key in sides[0] | sides[1]:
             (when_yes, a), (when_no, b) = (side.get(key, (graph.false, UNBOUND)) for side in sides)
             in_both = all(key in side for side in sides)
+            mark = len(self.selected)
             value = self.between(a, b) if in_both else a if key in sides[0] else b
+            if when_yes is not graph.true or when_no is not graph.true:
+                del self.selected[mark:]  # its error counts only where this alternative holds
             alternatives.append((graph.choose(self.condition, when_yes, when_no), value))
         if len(alternatives) > MAX_ALTERNATIVES:
             return Unusable(

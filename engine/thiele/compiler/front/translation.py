@@ -5,7 +5,7 @@ They are kept as Lessons, and the pass is made again until it teaches nothing ne
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass, field
 from types import FunctionType, NoneType
 from typing import Any, NoReturn, cast
@@ -90,6 +90,7 @@ class Translation(ABC):
         self.has_learnt, self.has_guessed = False, False
         self.changed_at, self.has_kept_a_loop, self.blocks_run = lessons.changed_at, False, 0
         self.refusals: dict[FormulaError, Interpreter | None] = {}  # and where each was met
+        self.unknowns: dict[Node, PlacedError] = {}
         self._on_formula, self._count = on_formula, 0
 
     @property
@@ -110,6 +111,12 @@ class Translation(ABC):
             raise Refusal("")
         self.lessons.texts |= {name: tuple(self.lessons.texts_of(name)) for name in sorted(columns)}
         raise StartAgain
+
+    def unknown(self, key: Hashable, reason: str) -> Node:
+        node = self.graph.node("setting", value=("unknown", key))
+        error = PlacedError(f"{self.machine.place}, in {self.open[-1][2]}: {reason}")
+        self.unknowns.setdefault(node, error)
+        return self.graph.make("eq", node, 1)
 
     def ask_to_change(self, value: Any) -> None:
         _, place = self.world.made.get(id(value), (None, None))
