@@ -2,8 +2,9 @@
 
 import math
 import zlib
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ import numpy as np
 from thiele.errors import ThieleError, display
 from thiele.language.scope import Setup
 from thiele.shocks.shock import table_in
+from thiele.simulation.normals import STREAM, standard_normals
 from thiele.simulation.scenarios import Scenarios, scenario_table
 from thiele.simulation.settings import Driver
 from thiele.tables.between import with_every_year
@@ -18,9 +20,7 @@ from thiele.tables.combine import spread
 from thiele.tables.otherwise import written_in
 from thiele.tables.table import Axis, Floats, Table
 
-# Each run of this many scenarios has a random stream of its own, drawn step by step. So a path
-# depends on the seed and its number, and not on how many paths or steps are asked for.
-STREAM = 128
+_CELLS_AT_ONCE = 65_536
 
 
 class Lognormal(Scenarios):
@@ -56,19 +56,23 @@ class Lognormal(Scenarios):
         ]
 
     def _normals(self, driver: Driver, numbers: range, steps: int) -> Floats:
+        """Each run of STREAM scenarios has a seed of its own, and is drawn step by step.
+
+        So a path depends on its number, and not on how many paths or steps are asked for.
+        """
         streams = range(numbers.start // STREAM, (numbers.stop - 1) // STREAM + 1)
-        draws = np.empty((steps, len(streams), STREAM))
-        for position, stream in enumerate(streams):
-            random = np.random.default_rng([self._seed, zlib.crc32(driver.key.encode()), stream])
-            draws[:, position] = random.standard_normal((steps, STREAM))
-        return draws.reshape(steps, -1)[:, numbers.start % STREAM :][:, : len(numbers)]
+        seeds = [(self._seed, zlib.crc32(driver.key.encode()), stream) for stream in streams]
+        return standard_normals(seeds, steps)[:, numbers.start % STREAM :][:, : len(numbers)]
 
     def _returns(self, driver: Driver, normals: Floats) -> Floats:
         """A step's log growth has variance volatility² a year, and is quoted at a yearly pace."""
         volatility = driver.settings.volatility
-        normals *= volatility * math.sqrt(self._steps_per_year)
-        normals -= volatility**2 / 2
-        return _less_one(normals)
+        for rows in _in_cache(normals):
+            logs = normals[rows]
+            logs *= volatility * math.sqrt(self._steps_per_year)
+            logs -= volatility**2 / 2
+            _less_one(logs)
+        return normals
 
     def _levels(self, driver: Driver, normals: Floats) -> Floats:
         """The log of the factor starts at 0 and reverts to it. The first step is as the basis."""
@@ -86,7 +90,7 @@ class Lognormal(Scenarios):
         logs -= variance(np.arange(len(logs)) * step)[:, None] / 2
         return _less_one(logs)
 
-    def table(self, driver: Driver, setup: Setup, path: Floats, numbers: range) -> Table:
+    def table(self, driver: Driver, setup: Setup, path: Floats) -> Table:
         base = table_in(setup, driver.key, driver.assumption)
         if base is None:
             raise ThieleError(
@@ -99,20 +103,35 @@ class Lognormal(Scenarios):
                 "one number for all scenarios. To simulate it, list every key in its table and "
                 "remove otherwise."
             )
-        # A level's bounds are for each year, and not only for the rows on either side of it.
-        if not driver.is_return and any(axis.between == "interpolate" for axis in base.axes):
-            base = with_every_year(base)
-        more = [axis for axis in base.axes if axis.name != "projection_year"]
-        years = Axis.spanning("projection_year", 1, len(path) // self._steps_per_year + 1)
-        by_year = spread(base, [*more, years])
-        expected = by_year[..., np.arange(len(path)) // self._steps_per_year, None]
-        values = path * (1 + expected if driver.is_return else expected)
-        values += expected
+        more, expected = _by_step(base, driver.is_return, len(path), self._steps_per_year)
+        values, factor = np.empty(expected.shape[:-1] + path.shape[1:]), expected + driver.is_return
+        for rows in _in_cache(path):
+            part = np.multiply(path[rows], factor[..., rows, :], out=values[..., rows, :])
+            part += expected[..., rows, :]
         if not driver.is_return:
             np.clip(values, *driver.bounds, out=values)
         if driver.assumption.probability:  # a table that is closed stays closed
             values = np.where(expected == 1, 1.0, np.clip(values, 0, 1))
-        return replace(scenario_table(base.source, values, numbers, more), otherwise=base.otherwise)
+        return replace(scenario_table(base.source, values, more), otherwise=base.otherwise)
+
+
+@lru_cache(16)
+def _by_step(
+    base: Table, is_return: bool, steps: int, steps_per_year: int
+) -> tuple[list[Axis], Floats]:
+    """A table's keys other than time, and its values by those, by step and for any scenario."""
+    # A level's bounds are for each year, and not only for the rows on either side of it.
+    if not is_return and any(axis.between == "interpolate" for axis in base.axes):
+        base = with_every_year(base)
+    more = [axis for axis in base.axes if axis.name != "projection_year"]
+    years = Axis.spanning("projection_year", 1, steps // steps_per_year + 1)
+    return more, spread(base, [*more, years])[..., np.arange(steps) // steps_per_year, None]
+
+
+def _in_cache(path: Floats) -> Iterator[slice]:
+    """A few steps at a time, so that one operation finds the last one's results close at hand."""
+    count = max(_CELLS_AT_ONCE // path.shape[1], 1)
+    return (slice(first, first + count) for first in range(0, len(path), count))
 
 
 def _less_one(logs: Floats) -> Floats:

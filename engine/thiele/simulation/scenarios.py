@@ -1,9 +1,12 @@
 """Scenarios as tables, keyed on the scenario and the step of the run."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Container, Sequence
 from dataclasses import replace
+from functools import lru_cache
 from typing import Any
+
+import numpy as np
 
 from thiele.basis.load import basis_keys
 from thiele.language.scope import Setup
@@ -12,6 +15,10 @@ from thiele.tables.table import Axis, Floats, Table
 
 # A supplied column and a formula of the simulated product.
 NUMBER, STEP = "scenario_number", "scenario_step"
+
+
+# A simulated product is made afresh for each run, so no edit is missed.
+_keys_of: Callable[[Any], Container[str]] = lru_cache(16)(basis_keys)
 
 
 class Scenarios(ABC):
@@ -26,7 +33,7 @@ class Scenarios(ABC):
         """For each driver, an array by step and scenario."""
 
     @abstractmethod
-    def table(self, driver: Driver, setup: Setup, path: Floats, numbers: range) -> Table:
+    def table(self, driver: Driver, setup: Setup, path: Floats) -> Table:
         """A driver's assumption along these paths."""
 
     @abstractmethod
@@ -39,11 +46,18 @@ class Scenarios(ABC):
     def setups(self, setups: Sequence[Setup], numbers: range, steps: int) -> list[Setup]:
         """Only the named keys change, so the reserving basis stays deterministic."""
         # One step more than is projected: a formula may look at the end of its last step.
-        paths, simulated = self.paths(numbers, steps + 1), []
+        return self._along(setups, self.paths(numbers, steps + 1))
+
+    def shapes(self, setups: Sequence[Setup]) -> list[Setup]:
+        """Setups to compile for. Their tables have the keys of scenarios, and nothing is drawn."""
+        return self._along(setups, [np.zeros((1, 1)) for _ in self.drivers])
+
+    def _along(self, setups: Sequence[Setup], paths: list[Floats]) -> list[Setup]:
+        simulated = []
         for setup in setups:
-            own = basis_keys(setup.product)
+            own = _keys_of(setup.product)
             tables = {
-                driver.key: self.table(driver, setup, path, numbers)
+                driver.key: self.table(driver, setup, path)
                 for driver, path in zip(self.drivers, paths, strict=True)
                 if driver.key in own
             }
@@ -51,14 +65,15 @@ class Scenarios(ABC):
         return simulated
 
 
-def scenario_table(source: str, values: Floats, numbers: range, more: Sequence[Axis] = ()) -> Table:
-    """`values` is by the further keys, then step and scenario.
+def scenario_table(source: str, values: Floats, more: Sequence[Axis] = ()) -> Table:
+    """`values` is by the further keys, then step and scenario. Both count from 0.
 
     The scenario is the first key, so that a block of a policy's scenarios reads adjacent cells.
     """
-    axes = (
-        Axis.spanning(NUMBER, numbers.start, len(numbers)),
-        Axis.spanning(STEP, 0, values.shape[-2]),
-        *reversed(more),
-    )
+    axes = _axis(NUMBER, values.shape[-1]), _axis(STEP, values.shape[-2]), *reversed(more)
     return Table(source, axes, values.T)
+
+
+@lru_cache(16)
+def _axis(name: str, count: int) -> Axis:
+    return Axis.spanning(name, 0, count)
