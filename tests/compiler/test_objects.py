@@ -356,6 +356,11 @@ def sorted_after_a_filter(a, b):
     return kept[0] + 10 * kept[-1] + len(kept) + sum(heapq.nsmallest(2, [a, b, 1.0]))
 
 
+def sorted_when_the_length_varies(a, n):
+    best = sorted([a * turn % 3 for turn in range(n + 1)], reverse=True)
+    return sum(best[:3]) + 10 * best[-1] + sorted(a * k % 7 for k in list(range(40)))[20]
+
+
 def getters_as_keys(a, b):
     rows = [(a, 1), (b, 2)]
     least = min([Terms(a, 3), Terms(b, 4)], key=operator.attrgetter("rate"))
@@ -473,6 +478,17 @@ def several_kinds_in_one_variable(a, n):
     if isinstance(value, tuple | list):
         return value[0] + len(value)
     return -1 if value is None else len(value) if isinstance(value, str) else value
+
+
+def either_kind_of_number(a, n):
+    match a if a > 2 else n:
+        case float(x) | int(x) if x > 1:
+            return 10 / (x - 7)
+    return 0
+
+
+def fault_in_a_variable_that_may_be_unset(a, n):
+    return sum(a**0.5 for _ in range(3) if n == 3)
 
 
 def long_loop_that_must_give_a_constant(a):

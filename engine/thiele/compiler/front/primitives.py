@@ -51,6 +51,10 @@ from thiele.compiler.graph.operations import ROUNDINGS
 from thiele.language.formula import Uncalled
 
 Handler = Callable[..., Any]
+_MIXED_KINDS = (
+    "this can be a whole number or a float, and a kernel holds both alike. Test it with "
+    "isinstance(x, int | float), or with x % 1 == 0."
+)
 _MODELLED: dict[type, type] = {
     containers.DefaultDict: collections.defaultdict,
     containers.Counter: collections.Counter,
@@ -215,15 +219,15 @@ def fixed_items(machine: Machine, items: Any) -> tuple[Any, ...]:
     return tuple(entries)
 
 
-def possible_items(machine: Machine, items: Any) -> tuple[Any, ...]:
+def possible_items(machine: Machine, items: Any) -> tuple[Any, ...] | None:
     rows = []
     for entry in listed(machine, items):
         condition = machine.graph.true
         while type(entry) is Sometimes:
             condition, entry = machine.graph.make("and", condition, entry.condition), entry.entry
-        rows.append(
-            (machine.number(condition, BOOL), *fixed_items(machine, machine.new_list([entry])))
-        )
+        if not Items([entry]).are_certain:
+            return None
+        rows.append((machine.number(condition, BOOL), entry))
     return tuple(rows)
 
 
@@ -232,7 +236,7 @@ def has_float(machine: Machine, values: Any) -> bool:
         options = held_by(values) or (values,)
         return all(is_number(each) and not kinds_of(each) <= WHOLE for each in options)
     is_row = operators.sequence_kind(values) or issubclass(class_of(values), arrays.Array)
-    return bool(is_row) and any(has_float(machine, each) for each in fixed_items(machine, values))
+    return bool(is_row) and any(has_float(machine, each) for each in listed(machine, values))
 
 
 def refuse(machine: Machine, reason: str) -> NoReturn:
@@ -256,18 +260,23 @@ def _classes(value: Any) -> Any:
     return [np.ndarray if issubclass(kind, arrays.Array) else _MODELLED.get(kind, kind)]
 
 
-def is_instance(machine: Machine, value: Any, classes: Any) -> bool:
+def is_instance(machine: Machine, value: Any, classes: Any) -> Any:
     if not isinstance(value, Symbolic):
         return bool(in_python(isinstance, value, classes))
     if type(value) is Ref and in_python(issubclass, value.kind, classes):
         return True
-    answers = {bool(in_python(issubclass, kind, classes)) for kind in _classes(value)}
-    if len(answers) > 1:
-        raise Refusal(
-            "this can be a whole number or a float, and a kernel holds both alike. Test it with "
-            "isinstance(x, int | float), or with x % 1 == 0."
-        )
-    return answers.pop()
+    kinds = sorted(_classes(value), key=str)
+    answers = [bool(in_python(issubclass, kind, classes)) for kind in kinds]
+    if len(set(answers)) == 1:
+        return answers[0]
+    # The answer may not matter, as in `case int(x) | float(x)`.
+    assert isinstance(value, Number)
+    graph = machine.graph
+    result = graph.true if answers[0] else graph.false
+    for kind, answer in zip(kinds[1:], answers[1:], strict=True):
+        is_kind = machine.host.unknown((value.node.id, str(kind)), _MIXED_KINDS)
+        result = graph.choose(is_kind, graph.true if answer else graph.false, result)
+    return machine.number(result, BOOL)
 
 
 def type_of(machine: Machine, value: Any) -> Any:
