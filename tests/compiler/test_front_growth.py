@@ -5,7 +5,7 @@ import threading
 
 import pytest
 
-from large_products import SHAPES, product_of, trace
+from long_formulas import SHAPES, product_of, trace
 from support import refusal
 from thiele.compiler.front import interpreter, translation
 
