@@ -39,6 +39,9 @@ class Formulas:
     def paid(self, t):
         unused = self.by_age(t) / (self.n - 3) + self.fund(t)
         rate = self.by_age(t, age=200) if self.size > 100 else max(self.by_age(t), 0.01)
+        if self.n > 1:
+            for tier in range(12):
+                rate = rate * 0.9 + min(self.fund(t), tier) / 100
         return self.fund(t) * rate + (self.last_year(t) if self.policy_year(t) > 1 else 0.0)
 
     def x(self):

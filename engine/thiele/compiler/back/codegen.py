@@ -18,8 +18,10 @@ from thiele.compiler.back.sums import GroupSums, add_across
 from thiele.compiler.back.time_loop import Pack, TimeLoop
 from thiele.compiler.graph.cycles import components
 from thiele.compiler.graph.nodes import REDUCTIONS, Node, Pace
+from thiele.compiler.middle.cases import Cases
 from thiele.compiler.middle.model import Model
 from thiele.compiler.middle.passes import TimePass, plan_passes
+from thiele.compiler.middle.regrouping import is_inner
 from thiele.native.builder import (
     INT,
     INT32,
@@ -35,7 +37,9 @@ from thiele.native.builder import (
 from thiele.native.machine import vector_lanes
 
 _INPUTS = ("column", "restart", "series")
-_REGISTERS_PER_VALUE, _MOST_IN_REGISTERS = 4, 60
+_REGISTERS_PER_VALUE, _MOST_IN_REGISTERS = 4, 200
+_LEAST_WIDTH = 16  # the solver of yields takes so many at a time
+_FIRST_CACHE = 4096  # numbers
 
 
 @dataclass(frozen=True)
@@ -52,28 +56,22 @@ class Source:
     step_size: int  # operations for each policy and step, over all passes
 
 
-def generate(model: Model, most_steps: int) -> Source:
-    return _Generator(model, most_steps).source()
+def generate(cases: Cases, most_steps: int) -> Source:
+    return _Generator(cases, most_steps).source()
 
 
-def _layout(model: Model, passes: list[TimePass]) -> Layout:
-    """A small step keeps a pack's state in registers. A large one would only spill it, so it loops
-    over a wider pack, and its code is shorter.
+def _layout(passes: list[TimePass]) -> Layout:
+    """LLVM keeps a pack's values in registers as far as it can, unless the step is so large that
+    this would take long. Then it loops over the pack, which is narrower if much is carried.
     """
-    import os
-
     native = vector_lanes()
-    size = max(
-        (sum(n.lane and n.pace == Pace.STEP for n in each.nodes) for each in passes), default=0
-    )
-    width = max(16, _REGISTERS_PER_VALUE * native)
-    if os.environ.get("W"):
-        return Layout(
-            int(os.environ["W"]), native, int(os.environ["S"]), bool(os.environ.get("REG"))
-        )
-    if size <= _MOST_IN_REGISTERS or model.functions:
-        return Layout(width, native, width, True)
-    return Layout(64, native, 2 * native, False)
+    size = max((sum(map(is_inner, each.nodes)) for each in passes), default=0)
+    carried = max((sum(node.op == "carry" for node in each.nodes) for each in passes), default=0)
+    width = max(_LEAST_WIDTH, _REGISTERS_PER_VALUE * native)
+    if size <= _MOST_IN_REGISTERS:
+        return Layout(width, native, width, in_registers=True)
+    width = width if carried * width <= _FIRST_CACHE else _LEAST_WIDTH
+    return Layout(width, native, 2 * native, in_registers=False)
 
 
 class _Column(NamedTuple):
@@ -88,39 +86,25 @@ class _Column(NamedTuple):
         return gather(self.address, self.rows.at(part.first, INT32).load(INT32.wide(part.lanes)))
 
 
-class _Generator:
-    def __init__(self, model: Model, most_steps: int) -> None:
-        self.model, self.most_steps, self.module = model, most_steps, Module()
-        self.passes = plan_passes(model)
-        self.layout = _layout(model, self.passes)
-        self.layout.offset(Shared, len(Shared))
-        self.inputs = [node for node in model.nodes() if node.op in _INPUTS]
-        self.control = Control(self.module, model, self.layout)
+class _Case:
+    """One Model of a module. `ready` has the nodes that are known for the pack in hand."""
+
+    def __init__(self, model: Model, passes: list[TimePass], control: Control) -> None:
+        self.model, self.passes, self.control = model, passes, control
         self.series: dict[object, int] = {}
         self.ready: set[Node] = set()
 
-    def source(self) -> Source:
-        self._span(self.module.function("span", INT, POINTER, traits=ALIGNED))
-        self._project(self.module.function("project", INT, POINTER, traits=ALIGNED))
-        self.control.write_formulas()
-        write_short_look_up(self.module)
-        layout, nodes = self.layout, [node for each in self.passes for node in each.nodes]
-        return Source(
-            text=self.module.text(),
-            inputs=self.inputs,
-            settings=list(layout.settings),
-            width=layout.width,
-            native=layout.native,
-            work_size=layout.size,
-            series_count=len(self.series),
-            needs_solver=any(
-                n.op.startswith("yield") for each in self.passes for n in each.reductions
-            ),
-            has_calls=bool(self.model.functions),
-            step_size=sum(node.lane and node.pace == Pace.STEP for node in nodes),
-        )
+    def begin(self, code: Function, common: Common) -> Context:
+        context = self.control.context(code, common.work, common.settings, common.tables)
+        self.control.begin(context, common.arena, common.arena_size)
+        return context
 
-    def _per_policy(self, region: Region, nodes: list[Node], sinks: list[Sink]) -> None:
+    def next_pack(self, context: Context, lanes: Value) -> Region:
+        self.control.next_pack(context)
+        self.ready = set()
+        return Region(context, lanes)
+
+    def per_policy(self, region: Region, nodes: list[Node], sinks: list[Sink]) -> None:
         """Work out whatever these need that does not change with time and is not yet known."""
 
         def is_new(node: Node) -> bool:
@@ -132,40 +116,73 @@ class _Generator:
         self.ready.update(node for node in needed if not node.scope)
         region.compute(needed, sinks, lasting=True)
 
-    def _begin(self, code: Function, common: Common) -> Context:
-        context = self.control.context(code, common.work, common.settings, common.tables)
-        self.control.begin(context, common.arena, common.arena_size)
-        return context
+
+class _Generator:
+    def __init__(self, cases: Cases, most_steps: int) -> None:
+        self.most_steps, self.module = most_steps, Module()
+        plans = [plan_passes(model) for model in cases.models]
+        self.layout = _layout([each for plan in plans for each in plan])
+        self.layout.offset(Shared, len(Shared))
+
+        def case(model: Model, passes: list[TimePass]) -> _Case:
+            return _Case(model, passes, Control(self.module, model, self.layout))
+
+        self.cases = list(map(case, cases.models, plans))
+        self.chooser = case(cases.chooser, []) if self.cases[1:] else self.cases[0]
+        nodes = (node for each in (*self.cases, self.chooser) for node in each.model.nodes())
+        self.inputs = list(dict.fromkeys(node for node in nodes if node.op in _INPUTS))
+
+    def source(self) -> Source:
+        self._span(self.module.function("span", INT, POINTER, traits=ALIGNED))
+        self._project(self.module.function("project", INT, POINTER, traits=ALIGNED))
+        self.chooser.control.write_formulas()
+        write_short_look_up(self.module)
+        layout, passes = self.layout, [each for case in self.cases for each in case.passes]
+        return Source(
+            text=self.module.text(),
+            inputs=self.inputs,
+            settings=list(layout.settings),
+            width=layout.width,
+            native=layout.native,
+            work_size=layout.size,
+            series_count=max(len(case.series) for case in self.cases),
+            needs_solver=any(n.op.startswith("yield") for each in passes for n in each.reductions),
+            has_calls=bool(self.chooser.model.functions),
+            step_size=sum(is_inner(node) for each in passes for node in each.nodes),
+        )
 
     def _span(self, code: Function) -> None:
         """Gives 0 if every policy's span is valid. There is at least a pack of policies."""
         common, frame = read_frame(code, ForSpans)
-        context, size, width = self._begin(code, common), common.size, self.layout.width
+        chooser, size, width = self.chooser, common.size, self.layout.width
+        context = chooser.begin(code, common)
         invalid, reach = Variable(code, INT, 0), float(self.most_steps)
         with code.counting(0, size, width) as start:
             first = code.lesser(start, size - width)
-            self.control.next_pack(context)
-            region, self.ready = Region(context, code.value(self.layout.every_lane, INT)), set()
+            region = chooser.next_pack(context, code.value(self.layout.every_lane, INT))
             for row, node in enumerate(self.inputs):
                 region.places[node] = _Column(common.inputs.at(size * row + first))
 
             def write(part: Part, *span: Value) -> None:
-                steps, first_step, phase = (code.spread(each, part.lanes) for each in span)
+                steps, first_step, phase, *case = (code.spread(each, part.lanes) for each in span)
                 fits = (steps >= 0.0) & (first_step > -reach) & (phase >= 0.0) & (phase < 12.0)
                 fits &= steps + code.greater(first_step, 0.0) <= reach
-                for row, key in enumerate((steps, first_step * 12.0 + phase)):
+                cohort = first_step * 12.0 + phase
+                cohort = cohort * float(len(self.cases)) + case[0] if case else cohort
+                for row, key in enumerate((steps, cohort)):
                     address = common.keys.at(size * row + first + part.first, INT32)
                     address.store(code.select(fits, key, 0.0).to(INT32))
                 cause = code.select(steps.differs(steps), steps, float("nan"))
                 Slot(frame.faults.at(first)).store(part, code.select(fits, 0.0, cause))
                 invalid.set(invalid.get() | code.as_bits(~fits))
 
-            self._per_policy(region, [], [Sink(self.model.span, write)])
+            chooser.per_policy(region, [], [Sink(chooser.model.span, write)])
         code.give(invalid.get())
 
     def _project(self, code: Function) -> None:
         common, frame = read_frame(code, ForProjection)
-        context, totals = self._begin(code, common), len(self.model.totals)
+        contexts = [case.begin(code, common) for case in self.cases]
+        totals, count = len(self.cases[0].model.totals), len(self.cases)
         sums = GroupSums(code, self.layout, totals, frame.sums, frame.totals, frame.time_count)
         with code.counting(0, frame.pack_count) as number:
             first, end, beyond = (
@@ -176,23 +193,27 @@ class _Generator:
                 row = frame.order.at(position, INT32).load(INT32).to(INT)
                 for column in range(len(self.inputs)):
                     prefetch(common.inputs.at(common.size * column + row))
-            rows = self._rows(context.work, frame.order, first, end)
+            rows = self._rows(common.work, frame.order, first, end)
             leader = common.keys.at(rows.load(INT32).to(INT), INT32)
             longest, cohort, group = (
                 leader.at(common.size * key, INT32).load(INT32).to(INT) for key in range(3)
             )
-            first_step = (cohort + 12 * self.most_steps) / 12 - self.most_steps
-            self.control.next_pack(context)
-            region, self.ready = Region(context, ~(code.value(-2, INT) << (end - first - 1))), set()
-            self._give_inputs(region, common, rows, first_step, cohort - first_step * 12)
+            key = cohort + 12 * count * self.most_steps  # never negative, so that it divides well
+            month = key / count
+            first_step, phase = month / 12 - self.most_steps, month - month / 12 * 12
             own_sums = sums.enter(group, first_step + frame.lead_count, longest)
-            per_policy = partial(self._per_policy, region)
-            pack = Pack(
-                region, frame, longest, end - first, rows, own_sums, self.series, per_policy
-            )
-            for each in self.passes:
-                TimeLoop(self.model, each, pack).write()
-            self._results(pack, common.size)
+            lanes = ~(code.value(-2, INT) << (end - first - 1))
+            for kind, (case, context) in enumerate(zip(self.cases, contexts, strict=True)):
+                with code.when((key - month * count).equals(kind)):
+                    region = case.next_pack(context, lanes)
+                    self._give_inputs(case, region, common, rows, first_step, phase)
+                    per_policy = partial(case.per_policy, region)
+                    pack = Pack(
+                        region, frame, longest, end - first, rows, own_sums, case.series, per_policy
+                    )
+                    for each in case.passes:
+                        TimeLoop(case.model, each, pack).write()
+                    self._results(case.model, pack, common.size)
         sums.flush()
         code.give(0)
 
@@ -208,8 +229,10 @@ class _Generator:
             )
         return rows
 
-    def _give_inputs(self, region: Region, common: Common, rows: Value, *cohort: Value) -> None:
-        code, graph, context = rows.code, self.model.graph, region.context
+    def _give_inputs(
+        self, case: _Case, region: Region, common: Common, rows: Value, *cohort: Value
+    ) -> None:
+        code, graph, context = rows.code, case.model.graph, region.context
         for name, value in zip(("first_step", "phase"), cohort, strict=True):
             node = graph.node(name)
             region.places[node], region.integers[node] = value.to(REAL), value
@@ -220,12 +243,12 @@ class _Generator:
             policies = rows.at(first, INT32).load(INT32.wide(part.lanes))
             own = gather(common.keys, policies, INT32).to(REAL)
             steps.store(part, code.select(Bits(region.lanes).load(part), own, 0.0))
-        self.ready.add(graph.node("steps"))
+        case.ready.add(graph.node("steps"))
         for row, node in enumerate(self.inputs):
             region.places[node] = _Column(common.inputs.at(common.size * row), rows)
 
-    def _results(self, pack: Pack, size: Value) -> None:
-        model, layout, context = self.model, self.layout, pack.region.context
+    def _results(self, model: Model, pack: Pack, size: Value) -> None:
+        layout, context = self.layout, pack.region.context
         slots = [
             Slot(context.work, layout.offset(("measure", number), layout.width))
             for number in range(len(model.measures))

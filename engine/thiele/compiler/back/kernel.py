@@ -10,7 +10,7 @@ from thiele.compiler.back.binding import Arguments
 from thiele.compiler.back.codegen import generate
 from thiele.compiler.back.frames import Common, ForProjection, ForSpans
 from thiele.compiler.back.memo import ARENA_SIZE
-from thiele.compiler.middle.model import Model
+from thiele.compiler.middle.cases import Cases
 from thiele.errors import ThieleError
 from thiele.limits import MAX_CASHFLOW_CELLS, MAX_PROJECTION_YEARS
 from thiele.native import blocks
@@ -51,15 +51,18 @@ def joined(parts: Iterable[Projection]) -> Projection:
 class Kernel:
     """It holds no machine code: it is sent to other machines, which each compile their own."""
 
-    def __init__(self, model: Model, steps_per_year: int) -> None:
+    def __init__(self, cases: Cases, steps_per_year: int) -> None:
+        model, self._cohorts = cases.models[0], 12 * len(cases.models)  # for each first step
         self._counts = len(model.measures), len(model.totals), len(model.paths)
         # Outputs that are the same, or nothing at all, are not added up again.
-        pairs = list(zip(model.openings, model.totals, strict=True))
-        distinct = [pair for pair in dict.fromkeys(pairs) if not all(n.equals(0) for n in pair)]
-        self._summed = {n: distinct.index(pair) for n, pair in enumerate(pairs) if pair in distinct}
-        model.openings, model.totals = ([pair[part] for pair in distinct] for part in (0, 1))
+        lists = [nodes for each in cases.models for nodes in (each.openings, each.totals)]
+        outputs = list(zip(*lists, strict=True))
+        distinct = [own for own in dict.fromkeys(outputs) if not all(n.equals(0) for n in own)]
+        self._summed = {n: distinct.index(own) for n, own in enumerate(outputs) if own in distinct}
+        for part, nodes in enumerate(lists):
+            nodes[:] = [own[part] for own in distinct]
         self._distinct_count = len(distinct)
-        self.source = generate(model, MAX_PROJECTION_YEARS * steps_per_year)
+        self.source = generate(cases, MAX_PROJECTION_YEARS * steps_per_year)
 
     def inputs(self, kind: str) -> list[Any]:
         """What it must be given for each policy: each "column", "restart" or "series"."""
@@ -99,7 +102,7 @@ class Kernel:
     def project(self, arguments: Arguments, inputs: Floats, groups: Ints | None) -> Projection:
         """`groups` numbers each policy's group from 0."""
         source, (keys, faults) = self.source, self.spans(arguments, inputs)
-        steps, first_step = keys[0], keys[1] // 12
+        steps, first_step = keys[0], keys[1] // self._cohorts
         if groups is not None:
             keys[2] = groups
         measure_count, total_count, path_count = self._counts

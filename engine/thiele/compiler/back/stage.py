@@ -44,8 +44,7 @@ class Stage:
     ) -> None:
         restart = within[-1].view.restart if within else ""
         model = lower(trace, fill, restart, schedule="schedule" in options.optimisations)
-        optimise(model, options.optimisations)
-        self.kernel = Kernel(model, options.steps_per_year)
+        self.kernel = Kernel(optimise(model, options.optimisations), options.steps_per_year)
         self._restarts: dict[Quantity, Stage] = {}
         for quantity in self.kernel.inputs("restart"):
             if quantity in within:

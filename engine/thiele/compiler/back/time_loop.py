@@ -64,10 +64,7 @@ class TimeLoop:
         # Results come first, so that a carry can be overwritten as soon as its next value is known.
         roots = [node.args[0] for node in self.this.reductions] + [model.live]
         roots += [*model.totals, *model.paths] if self.this.writes_results else []
-        import os
-
-        fol = [model.carries[carry].following for carry in self.carries]
-        roots = fol + roots if os.environ.get("OLD") else roots + fol
+        roots += [model.carries[carry].following for carry in self.carries]
 
         def inputs(node: Node) -> tuple[Node, ...]:
             is_known = node in self.this.recalled or (node.pace <= Pace.FIXED and not node.scope)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from thiele.compiler.middle.cases import Cases, split_cases
 from thiele.compiler.middle.checks import drop_repeated_tests, trim_checks
 from thiele.compiler.middle.events import mark_events
 from thiele.compiler.middle.faults import expose_errors
@@ -13,18 +14,21 @@ from thiele.compiler.middle.tidying import mix_starts, narrow_guards
 
 # "schedule" is lowering's use of carries in the place of calls.
 OPTIMISATIONS = frozenset(
-    {"schedule", "trim_checks", "narrow_guards", "mark_events"}
+    {"schedule", "trim_checks", "narrow_guards", "mark_events", "split_cases"}
     | {"regroup", "drop_repeated_tests", "fold_tables", "remember_by_year", "mix_starts"}
 )
 
 
-def optimise(model: Model, chosen: frozenset[str] = OPTIMISATIONS) -> None:
-    def apply(*rewrites: Callable[[Model], None]) -> None:
+def optimise(model: Model, chosen: frozenset[str] = OPTIMISATIONS) -> Cases:
+    def apply(model: Model, *rewrites: Callable[[Model], None]) -> None:
         for rewrite in rewrites:
             if rewrite.__name__ in chosen:
                 rewrite(model)
 
-    apply(mix_starts, trim_checks, narrow_guards, mark_events)
-    (regroup if "regroup" in chosen else keep_as_written)(model)
-    expose_errors(model)
-    apply(drop_repeated_tests, fold_tables, remember_by_year)
+    apply(model, mix_starts, trim_checks, narrow_guards, mark_events)
+    cases = split_cases(model) if "split_cases" in chosen else Cases(model, [model])
+    for each in [*cases.models, *[cases.chooser] * (len(cases.models) > 1)]:
+        (regroup if "regroup" in chosen else keep_as_written)(each)
+        expose_errors(each)
+        apply(each, drop_repeated_tests, fold_tables, remember_by_year)
+    return cases
