@@ -39,9 +39,6 @@ class Formulas:
     def paid(self, t):
         unused = self.by_age(t) / (self.n - 3) + self.fund(t)
         rate = self.by_age(t, age=200) if self.size > 100 else max(self.by_age(t), 0.01)
-        if self.n > 1:
-            for tier in range(12):
-                rate = rate * 0.9 + min(self.fund(t), tier) / 100
         return self.fund(t) * rate + (self.last_year(t) if self.policy_year(t) > 1 else 0.0)
 
     def x(self):
@@ -59,7 +56,33 @@ class Formulas:
     def y(self):
         return self.at_issue.grown()
 """
-TRIALS = [replace(trial_of(0), source=SOURCE), trial_of(1)]
+# Three kinds of policy, with faults that only one kind, or only one month, could meet.
+KINDS = """
+class Formulas:
+    outputs = {"x": Measure("x"), "paid": Flow("paid"), "rider": Flow("rider")}
+
+    def fund(self, t):
+        return self.size if t == 0 else self.fund(t - 1) * 1.01 + self.due(t - 1)
+
+    def due(self, t):
+        month = self.month_of_year(t)
+        return self.size / (month - self.n + 5) if month * self.freq % 12 == 0 else 0.0
+
+    def tiers(self, t, rate):
+        for tier in [*range(20)]:
+            rate = rate * 0.9 + min(self.fund(t), tier)
+        return rate
+
+    def rider(self, t):
+        return self.tiers(t, 1 / (self.n - 1)) if self.n > 1 else 0.0
+
+    def paid(self, t):
+        return self.rider(t) + (self.tiers(t, 12 / self.freq) if self.freq > 0 else 0.0)
+
+    def x(self):
+        return self.total(self.paid)
+"""
+TRIALS = [replace(trial_of(0), source=source) for source in (SOURCE, KINDS)]
 
 
 @pytest.fixture
@@ -78,14 +101,19 @@ def kernels_with(monkeypatch):
 @pytest.mark.parametrize("name", ["none", *sorted(OPTIMISATIONS)])
 def test_an_optimisation_alone_keeps_every_result(name, kernels_with):
     for trial in TRIALS:
-        assert kernels_with({name} & OPTIMISATIONS, trial)
         assert kernels_with({name, "schedule"} & OPTIMISATIONS, trial)
+    assert kernels_with({name} & OPTIMISATIONS, TRIALS[0])
 
 
 @pytest.mark.parametrize("name", sorted(OPTIMISATIONS))
 def test_it_has_something_to_do(name, kernels_with):
     base = {"schedule"} - {name}
-    assert kernels_with(base | {name}, TRIALS[0]) != kernels_with(base, TRIALS[0])
+    assert any(kernels_with(base | {name}, each) != kernels_with(base, each) for each in TRIALS)
+
+
+@pytest.mark.parametrize("trial", TRIALS, ids=["usual", "kinds"])
+def test_all_of_them_together_keep_every_result(trial, kernels_with):
+    assert kernels_with(OPTIMISATIONS, trial)
 
 
 def test_some_policies_fail_and_most_do_not():

@@ -16,6 +16,7 @@ from thiele.errors import display
 from thiele.reading.numerals import parse_numbers
 
 Mask = NDArray[np.bool_]
+_FEW_TEXTS, _SHORT_TEXT = 8, 12  # the second in bytes
 
 
 @dataclass(frozen=True)
@@ -114,12 +115,32 @@ def trimmed(array: pa.Array) -> pa.Array:
 def read_distinct(column: pa.Array | pa.ChunkedArray) -> tuple[list[Any], NDArray[Any]]:
     """The distinct cells of a column, None among them, and the position of each row's."""
     array = single(column)
+    if array.type == pa.string_view() and (found := _few_short_texts(array)):
+        return found
     if not pa.types.is_dictionary(array.type):
         array = array.dictionary_encode()
     distinct, positions = array.dictionary.to_pylist(), to_numpy(array.indices)
     if not array.null_count:
         return distinct, positions
     return [*distinct, None], np.where(null_mask(array), len(distinct), positions.astype(np.int64))
+
+
+def _few_short_texts(array: pa.Array) -> tuple[list[Any], NDArray[Any]] | None:
+    """polars holds a short text within two numbers, which are quicker to compare than to hash."""
+    if array.null_count or not len(array):
+        return None
+    views = np.frombuffer(array.buffers()[1], np.uint64, 2 * (array.offset + len(array)))
+    heads, tails = views[2 * array.offset :].reshape(-1, 2).T.copy()
+    positions, is_left = np.zeros(len(array), np.int8), np.ones(len(array), bool)
+    distinct: list[str] = []
+    while is_left[row := int(is_left.argmax())]:
+        text = array[row].as_py()
+        if len(distinct) == _FEW_TEXTS or len(text.encode()) > _SHORT_TEXT or text in distinct:
+            return None
+        distinct.append(text)
+        is_left &= (heads != heads[row]) | (tails != tails[row])
+        positions += is_left
+    return distinct, positions.astype(np.int32)
 
 
 def quoted(cell: pa.Scalar) -> str:

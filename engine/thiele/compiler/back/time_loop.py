@@ -53,6 +53,7 @@ class TimeLoop:
         self.carries = [n for n in this.nodes if n.op == "carry" and n not in this.recalled]
         self.sums = [node for node in this.reductions if node.op in ("total", "lowest")]
         self.yields = list({n.args: None for n in this.reductions if n.op.startswith("yield")})
+        self.seasonal = [node for node in this.nodes if node.op == "in_season"]
         in_registers = self.layout.in_registers
         self.states = {
             node: new_slot(self.code, self.layout) if in_registers else context.slot(node)
@@ -100,6 +101,11 @@ class TimeLoop:
     def _row(self, owner: object, row: Value | int) -> Slot:
         return Slot(self.pack.series(owner).at(row * self.layout.width))
 
+    def _season(self, node: Node, month: Value | int) -> Slot:
+        width = self.layout.width
+        start = self.layout.offset((node, "months"), len(node.args[1:]) * width)
+        return Slot(self.context.work.at(month * width), start)
+
     def _begin(self, fixed: list[Node]) -> None:
         """Each series starts with the value before the first step."""
         code, whole, sinks = self.code, self.layout.whole, []
@@ -110,6 +116,9 @@ class TimeLoop:
                 row = self._row(carry, 0 if self.is_forward else self.pack.longest)
                 sinks.append(Sink([start], row.store))
         sinks += [Sink(args[1:], self._row(args, 0).store) for args in self.yields]
+        for node in self.seasonal:
+            months = enumerate(node.args[1:])
+            sinks += [Sink([value], self._season(node, month).store) for month, value in months]
         self.pack.per_policy(fixed, sinks)
         for carry in self.carries:
             if self.states[carry] != self.context.slot(carry):
@@ -170,6 +179,10 @@ class TimeLoop:
         step = model.graph.node("step")
         region.places[step], region.integers[step] = t.to(REAL), t
         region.places |= {carry: self.states[carry] for carry in self.carries}
+        if self.seasonal:
+            region.compute(n for n in nodes if n.pace == Pace.STEP and not (n.lane or n.scope))
+        for node in self.seasonal:
+            region.places[node] = self._season(node, region.integer(node.args[0]))
         for node, (carry, ahead) in this.recalled.items():
             region.places[node] = self._row(carry, t + ahead)
         finals = {node.args[0] for node in this.reductions if node.op == "final"}

@@ -114,7 +114,7 @@ class Node:
             stateful = op == "carry"
             if op in ("index", "active", "variable", "t"):
                 scope = 1 if op == "t" else 1 << (value[0] if op == "variable" else value)
-        elif op in ("loop", "call", "read"):
+        elif op in ("loop", "call", "read", "in_season"):
             pace, lane = max(pace, Pace.FIXED), True
         if op in _BINDERS and value is not None:
             scope &= ~(1 << value)

@@ -16,7 +16,7 @@ _LOGIC = ("and", "or", "not")
 _PLAIN = ("column", "const", "lt", "le", "eq", "is_null", *_LOGIC)
 _MOST_CASES, _MOST_TRIED = 3, 6
 # Each Model takes time to compile, so on average it must spare this much of a step.
-_LEAST_SHARE, _LEAST_NODES = 0.2, 20
+_LEAST_SHARE, _LEAST_NODES = 0.15, 20
 
 
 class Cases(NamedTuple):
