@@ -12,7 +12,8 @@ from thiele.compiler.back.control import Control
 from thiele.compiler.back.frames import Common, ForProjection, ForSpans, read_frame
 from thiele.compiler.back.instructions import write_short_look_up
 from thiele.compiler.back.memo import Shared
-from thiele.compiler.back.regions import Context, Region, Sink
+from thiele.compiler.back.ordering import Sink
+from thiele.compiler.back.regions import Context, Region
 from thiele.compiler.back.storage import ALIGNED, Bits, Layout, Part, Slot
 from thiele.compiler.back.sums import GroupSums, add_across
 from thiele.compiler.back.time_loop import Pack, TimeLoop

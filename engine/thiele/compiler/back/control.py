@@ -7,7 +7,8 @@ from functools import partial
 
 from thiele.compiler.back.instructions import FAST_FLAGS, RECENT_SIZE
 from thiele.compiler.back.memo import Field, Head, Memo, Record, Shared, write_routines
-from thiele.compiler.back.regions import Context, Region, Sink
+from thiele.compiler.back.ordering import Sink
+from thiele.compiler.back.regions import Context, Region
 from thiele.compiler.back.storage import ALIGNED, LINE, Bits, Layout, Part, Slot, new_slot
 from thiele.compiler.graph.cycles import components
 from thiele.compiler.graph.nodes import LoopParts, Node, reachable

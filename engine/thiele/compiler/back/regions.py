@@ -10,31 +10,15 @@ from dataclasses import dataclass, field
 from typing import Protocol
 
 from thiele.compiler.back import instructions
+from thiele.compiler.back.ordering import Sink, in_segments, operands_of, stands_alone
 from thiele.compiler.back.storage import LINE, Layout, Part, Slot, new_slot
 from thiele.compiler.graph.nodes import Node, Pace
-from thiele.compiler.graph.operations import LIBRARY, QUICK
+from thiele.compiler.graph.operations import LIBRARY
 from thiele.native.builder import FLAG, INT, INT32, REAL, Function, Value, gather
-
-_SEGMENT_COST = 60
-_COSTS = dict.fromkeys(QUICK.values(), 30)
 
 
 class Source(Protocol):
     def load(self, part: Part) -> Value: ...
-
-
-@dataclass
-class Sink:
-    """Something to do with the values of some nodes, as soon as they are known.
-
-    If it overwrites a node's slot, it waits until that has been read for the last time.
-    """
-
-    nodes: Sequence[Node]
-    act: Callable[..., None]  # given the part, and then the values
-    overwrites: Node | None = None
-    before: Callable[[], None] = lambda: None  # its segment, if that is a loop
-    after: Callable[[], None] = lambda: None
 
 
 @dataclass
@@ -109,6 +93,9 @@ class Region:
             return self.context.code.value(node.value, INT)
         if node.op == "add" and node.pace > Pace.FIXED and all(arg.whole for arg in node.args):
             return self.integer(node.args[0]) + self.integer(node.args[1])
+        if node.op == "mod" and node.pace > Pace.FIXED and _has_plain_remainder(*node.args):
+            dividend, divisor = map(self.integer, node.args)
+            return dividend - dividend / divisor * divisor
         return self.get(node).to(INT)
 
     def compute(
@@ -130,8 +117,7 @@ class Region:
                 own.append(node)
             else:
                 self._compute_single(node, lasting)
-        items = _with_sinks(own, sinks, inner)
-        segments = _segments(items)
+        segments = in_segments(own, sinks, inner)
         homes = {
             item: number
             for number, each in enumerate(segments)
@@ -140,7 +126,7 @@ class Region:
         }
         for number, segment in enumerate(segments):
             for item in segment:
-                inner.update(arg for arg in _operands(item) if homes.get(arg, number) != number)
+                inner.update(arg for arg in operands_of(item) if homes.get(arg, number) != number)
         for number, segment in enumerate(segments):
             first = segment[0]
             for node in (item for item in segment if type(item) is Node):
@@ -148,9 +134,9 @@ class Region:
                     continue
                 users = self.context.users.get(node, ()) if lasting else ()
                 is_shared = node in inner or any(homes.get(user) != number for user in users)
-                if is_shared or _stands_alone(node):
+                if is_shared or stands_alone(node):
                     self._make_room(node, lasting)
-            if type(first) is Node and _stands_alone(first):
+            if type(first) is Node and stands_alone(first):
                 self._compute_alone(first, lasting)
             else:
                 self._compute_segment(segment, stride or self.context.layout.native)
@@ -253,56 +239,6 @@ class _Room:
         return self.slot.load(part)
 
 
-def _operands(item: Node | Sink) -> Sequence[Node]:
-    return item.args if isinstance(item, Node) else item.nodes
-
-
-def _stands_alone(node: Node) -> bool:
-    return node.op in ("loop", "call") or node.op in LIBRARY
-
-
-def _with_sinks(
-    nodes: list[Node], sinks: Sequence[Sink], read_inside: set[Node]
-) -> list[Node | Sink]:
-    positions = {node: number for number, node in enumerate(nodes)}
-    last_read = dict.fromkeys(read_inside, len(nodes) - 1)
-    for number, node in enumerate(nodes):
-        last_read |= {arg: max(number, last_read.get(arg, -1)) for arg in node.args}
-    places = [max((positions.get(node, -1) for node in sink.nodes), default=-1) for sink in sinks]
-    changed = True
-    while changed:
-        changed = False
-        for number, sink in enumerate(sinks):
-            if sink.overwrites and last_read.get(sink.overwrites, -1) > places[number]:
-                places[number], changed = last_read[sink.overwrites], True
-            for node in sink.nodes:
-                if places[number] > last_read.get(node, -1):
-                    last_read[node], changed = places[number], True
-    following: dict[int, list[Sink]] = {}
-    for place, sink in zip(places, sinks, strict=True):
-        following.setdefault(place, []).append(sink)
-    items: list[Node | Sink] = list(following.get(-1, ()))
-    for number, node in enumerate(nodes):
-        items += [node, *following.get(number, ())]
-    return items
-
-
-def _segments(items: list[Node | Sink]) -> list[list[Node | Sink]]:
-    costs = [_COSTS.get(item.op, 1) if type(item) is Node else 1 for item in items]
-    limit = sum(costs) / max(1, round(sum(costs) / _SEGMENT_COST))
-    segments: list[list[Node | Sink]] = [[]]
-    last_reads = {node: n for n, item in enumerate(items) for node in _operands(item)}
-    cost, held_until = 0, -1  # no cut between overwriting a slot and the last sink that reads it
-    for number, (item, own) in enumerate(zip(items, costs, strict=True)):
-        if type(item) is Node and _stands_alone(item):
-            segments += [[item], []]
-            cost = 0
-            continue
-        if cost >= limit * (1 if type(item) is Node else 2) and number > held_until:
-            segments.append([])
-            cost = 0
-        if type(item) is Sink and item.overwrites:
-            held_until = max(held_until, last_reads.get(item.overwrites, -1))
-        segments[-1].append(item)
-        cost += own
-    return [each for each in segments if any(type(i) is Sink or i.op != "result" for i in each)]  # type: ignore[union-attr]
+def _has_plain_remainder(dividend: Node, divisor: Node) -> bool:
+    is_small = all(n.whole and 0 <= n.low <= n.high < 2**31 for n in (dividend, divisor))
+    return is_small and not dividend.fallible and divisor.op == "const" and divisor.value > 0

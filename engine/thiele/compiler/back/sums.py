@@ -2,7 +2,8 @@
 
 from collections.abc import Callable
 
-from thiele.compiler.back.regions import Context, Sink
+from thiele.compiler.back.ordering import Sink
+from thiele.compiler.back.regions import Context
 from thiele.compiler.back.storage import Bits, Layout, Part
 from thiele.compiler.graph.nodes import Node
 from thiele.native.builder import INT, REAL, Function, Value, Variable

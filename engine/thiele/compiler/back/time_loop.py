@@ -10,7 +10,8 @@ from dataclasses import dataclass
 from functools import partial
 
 from thiele.compiler.back.frames import ForProjection
-from thiele.compiler.back.regions import Region, Sink
+from thiele.compiler.back.ordering import Sink
+from thiele.compiler.back.regions import Region
 from thiele.compiler.back.storage import Part, Slot, new_slot
 from thiele.compiler.back.sums import add_across
 from thiele.compiler.graph.cycles import components

@@ -24,7 +24,7 @@ OPTIMISATIONS = frozenset(
 def optimise(model: Model, chosen: frozenset[str] = OPTIMISATIONS) -> Cases:
     def apply(model: Model, *rewrites: Callable[[Model], None]) -> None:
         for rewrite in rewrites:
-            if rewrite.__name__ in chosen and rewrite.__name__!=__import__("os").environ.get("NO"):
+            if rewrite.__name__ in chosen:
                 rewrite(model)
 
     apply(model, mix_starts, trim_checks, narrow_guards, mark_events)

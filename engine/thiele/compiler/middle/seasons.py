@@ -54,4 +54,5 @@ def tabulate_seasons(model: Model) -> None:
 
 def _is_month(node: Node) -> bool:
     is_clock = node.pace == Pace.STEP and not (node.lane or node.scope or node.fallible)
-    return is_clock and node.op == "mod" and node.whole and 0 <= node.low < node.high < _LONGEST_CYCLE
+    is_short = node.whole and 0 <= node.low < node.high < _LONGEST_CYCLE
+    return is_clock and node.op == "mod" and is_short
