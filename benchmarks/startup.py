@@ -16,7 +16,7 @@ from pathlib import Path
 import thiele
 from timing import measure_command
 
-PRODUCTS = '''
+PRODUCTS = """
 from large_products import basis_and_answer
 from thiele.products import TermAssurance
 
@@ -26,7 +26,7 @@ Large = basis_and_answer("charges", 300)[0]["product"]
 class Edited(TermAssurance):
     def lapse_multiplier(self, t):
         return 1.5 if self.policy_year(t) == 2 else 1.0
-'''
+"""
 
 
 def commands(folder: Path) -> dict[str, list[object]]:

@@ -54,7 +54,6 @@ class Source:
     series_count: int
     needs_solver: bool
     has_calls: bool
-    step_size: int  # operations for each policy and step, over all passes
 
 
 def generate(cases: Cases, most_steps: int) -> Source:
@@ -149,7 +148,6 @@ class _Generator:
             series_count=max(len(case.series) for case in self.cases),
             needs_solver=any(n.op.startswith("yield") for each in passes for n in each.reductions),
             has_calls=bool(self.chooser.model.functions),
-            step_size=sum(is_inner(node) for each in passes for node in each.nodes),
         )
 
     def _span(self, code: Function) -> None:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 
 from thiele.compiler.graph.nodes import Node, Pace
 from thiele.compiler.graph.operations import LIBRARY, NULL
@@ -141,15 +142,33 @@ def look_up(table: Value, index: Value) -> Value:
     code, lanes = table.code, index.type.lanes
     if lanes != _WIDEST or vector_lanes() != _WIDEST:
         return gather(table, index.to(INT32))
-    whole, result = index.to(INT), Variable(code, REAL.wide(lanes))
-    far, near, rest = code.label(), code.label(), code.label()
-    code.branch(code.any_of(whole >= SHORT_TABLE), far, near)
-    code.start(far)
-    result.set(gather(table, whole))
-    code.jump(rest)
-    code.start(near)
-    result.set(code.call("short_look_up", result.type, table, whole))
-    code.jump(rest)
+    whole = index.to(INT)
+    near = partial(code.call, "short_look_up", REAL.wide(lanes), table, whole)
+    return _either(code.any_of(whole >= SHORT_TABLE), lanes, partial(gather, table, whole), near)
+
+
+def look_up_each_step(table: Value, index: Value) -> Value:
+    """Lanes that read cells side by side, as one policy's scenarios do, need no gather."""
+    code, whole = table.code, index.to(INT32)
+    places = ", ".join(f"i32 {lane}" for lane in range(whole.type.lanes))
+    is_apart = (whole - Value(code, whole.type, f"<{places}>")).differs(whole.lane(0))
+    side_by_side = partial(table.at(whole.lane(0).to(INT)).load, index.type)
+    return _either(
+        code.any_of(is_apart), whole.type.lanes, partial(look_up, table, index), side_by_side
+    )
+
+
+def _either(
+    condition: Value, lanes: int, yes: Callable[[], Value], no: Callable[[], Value]
+) -> Value:
+    code = condition.code
+    result = Variable(code, REAL.wide(lanes))
+    *labels, rest = (code.label() for _ in range(3))
+    code.branch(condition, *labels)
+    for label, work_out in zip(labels, (yes, no), strict=True):
+        code.start(label)
+        result.set(work_out())
+        code.jump(rest)
     code.start(rest)
     return result.get()
 

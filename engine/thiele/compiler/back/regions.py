@@ -167,6 +167,8 @@ class Region:
         table = context.tables.at(self.integer(start))
         if node.op == "rank":
             return instructions.rank(table, self.integer(node.args[1]), get(index))
+        if index.lane and index.pace == Pace.STEP and not index.scope:
+            return instructions.look_up_each_step(table, get(index))
         return instructions.look_up(table, get(index) if index.lane else self.integer(index))
 
     def _compute_alone(self, node: Node, lasting: bool) -> None:
