@@ -126,3 +126,13 @@ def test_an_ordinary_recursion_is_never_worked_out_on_demand(compiled):
         {"policy_id": [1], "size": [0.5]}, {"product": Summed, "step": "monthly"}
     )
     assert not kernel.source.has_calls
+
+
+def test_single_lives_are_spared_the_formulas_of_joint_ones(compiled, monkeypatch):
+    sizes, plan_passes = [], codegen.plan_passes
+    monkeypatch.setattr(
+        codegen, "plan_passes", lambda m: sizes.append(len(each_step(m.nodes()))) or plan_passes(m)
+    )
+    compiled(*built_in("decreasing_term"))
+    single, joint = sorted(sizes)
+    assert single < joint / 2
