@@ -26,6 +26,7 @@ from thiele.compiler.front.values import (
     is_nan,
     kinds_of,
 )
+from thiele.compiler.front.whole_numbers import check_digits, within_width
 from thiele.compiler.graph.nodes import Node
 from thiele.compiler.graph.operations import LARGEST_WHOLE
 
@@ -59,7 +60,8 @@ def result_kinds(function: Callable[..., Any], *operands: Kinds) -> Kinds:
             samples = (
                 np.int64(1) if k is bool and function is operator.invert else k(1) for k in types
             )
-            result = function(*samples)
+            with np.errstate(all="ignore"):
+                result = function(*samples)
             kinds |= INT if types == (bool,) and function is operator.invert else kinds_of(result)
         except TypeError as error:
             problem = str(error)
@@ -93,6 +95,7 @@ def binary(machine: Machine, sign: str, a: Any, b: Any) -> Any:
     kinds = result_kinds(BINARY[sign], kinds_of(a), kinds_of(b))
     if sign in ("<", "<=", "==", "//", "%"):
         refuse_inexact(machine, a, b, is_remainder=sign == "%")
+    check_digits(machine, sign, a, b)
     if sign in ("<", "<=", "=="):
         is_unordered = is_nan(a) or is_nan(b)
         return False if is_unordered else machine.apply(_OPS[sign], kinds, a, b)
@@ -110,13 +113,13 @@ def binary(machine: Machine, sign: str, a: Any, b: Any) -> Any:
         machine.fail_if(graph.make("lt", count, 0))
         scale = graph.make("floor", graph.make("pow", 2, count))
         node = graph.make("mul" if sign == "<<" else "floordiv", whole(machine, a), scale)
-        return machine.number(node, kinds)
+        return within_width(machine, machine.number(node, kinds))
     if sign in "&|^":
         refuse_inexact(machine, a, b, is_remainder=True)
         return machine.number(graph.make(_OPS[sign], whole(machine, a), whole(machine, b)), kinds)
     if sign == "**" and kinds & WHOLE and number_node(graph, b).low < 0:
         kinds = kinds - WHOLE | FLOAT if type(b) is not Number else kinds | FLOAT
-    return machine.apply(_OPS[sign], kinds, a, b)
+    return within_width(machine, machine.apply(_OPS[sign], kinds, a, b))
 
 
 def refuse_inexact(machine: Machine, *values: Any, is_remainder: bool = False) -> None:
@@ -161,9 +164,10 @@ def unary(machine: Machine, sign: str, value: Number) -> Any:
     if sign == "+":
         return machine.number(number_node(machine.graph, value), kinds, value)
     if sign == "-":
-        return machine.apply("neg", kinds, value)
+        return within_width(machine, machine.apply("neg", kinds, value))
     if np.bool_ not in kinds:
-        return machine.number(machine.graph.make("sub", -1, whole(machine, value)), kinds)
+        node = machine.graph.make("sub", -1, whole(machine, value))
+        return within_width(machine, machine.number(node, kinds))
     if len(kinds) > 1:
         raise Refusal("~ means one thing for numpy's truths and another for Python's. Write `not`.")
     return negated(machine, value)

@@ -4,6 +4,7 @@ import inspect
 import math
 import sys
 from collections.abc import Callable, Iterable, Mapping
+from decimal import Decimal
 from functools import partial
 from types import BuiltinMethodType, FunctionType, MethodType, ModuleType, SimpleNamespace
 from typing import Any
@@ -27,6 +28,7 @@ from thiele.compiler.front.values import (
     Refusal,
     Symbolic,
     Text,
+    Unusable,
     held_by,
 )
 from thiele.compiler.front.world import in_python
@@ -110,6 +112,11 @@ def _construct(
     if issubclass(kind, BaseException):
         # Plain Python words the error again if a policy meets it, so what varies is left out.
         return kind.__new__(kind, *(each if type(each) is str else "?" for each in given))
+    if kind is Decimal and any(_has_many_values(machine, each) for each in given):
+        raise Refusal(
+            "a Decimal cannot be made of a number that varies. Work in floats. To round to the "
+            "cent with halves going up, write math.floor(round(x * 100, 6) + 0.5) / 100."
+        )
     if kind is SimpleNamespace and not given:
         return machine.call(basics.set_attributes, machine.new(kind, {}), **named)
     maker = next(parent for parent in kind.__mro__ if "__new__" in vars(parent))
@@ -134,6 +141,11 @@ def _construct(
     made = machine.new(kind, {})
     machine.call(start, made, *given, **named)
     return made
+
+
+def _has_many_values(machine: Machine, value: Any) -> bool:
+    is_open = type(value) is Number and not machine.count_alternatives(value)
+    return is_open or type(value) is Unusable
 
 
 def _can_change(machine: Machine, values: Iterable[Any]) -> bool:

@@ -5,7 +5,7 @@ from typing import Any
 
 from thiele.compiler.front import ordinary
 from thiele.compiler.front.machine import Machine, usable
-from thiele.compiler.front.models import arrays, containers
+from thiele.compiler.front.models import arrays, collected
 from thiele.compiler.front.state import rebuilt
 from thiele.compiler.front.values import Either, Items, Ref, Refusal, Sometimes, Symbolic
 
@@ -42,7 +42,7 @@ def copied(
     new = made[id(value)] = machine.new(value.kind, contents)
     if type(contents) is Items:
         machine.change(new, Items(map(part, contents)))
-    elif issubclass(value.kind, containers.Deque | containers.DefaultDict) and not deep:
+    elif issubclass(value.kind, collected.Deque | collected.DefaultDict) and not deep:
         machine.change(new, {k: copied(machine, v, deep=False) for k, v in contents.items()})
     else:
         machine.change(new, {key: part(each) for key, each in contents.items()})

@@ -3,11 +3,13 @@
 import builtins
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from types import CellType, CodeType
 from typing import Any
 
 from thiele.compiler.front import arithmetic, objects, operators, primitives, subscripts
 from thiele.compiler.front.bytecode import Nothing
+from thiele.compiler.front.keywords import call_with_keywords
 from thiele.compiler.front.machine import Body, Machine
 from thiele.compiler.front.models import basics, containers, supplied
 from thiele.compiler.front.values import (
@@ -18,6 +20,7 @@ from thiele.compiler.front.values import (
     Closure,
     Either,
     Items,
+    Ref,
     Refusal,
     Text,
 )
@@ -195,6 +198,16 @@ def _store_subscr(machine: Machine, frame: Frame, stack: Stack, _: Any) -> None:
 @_handles
 def _delete_subscr(machine: Machine, frame: Frame, stack: Stack, _: Any) -> None:
     container, key = _take(stack, 2)
+    _delete_item(machine, key, container)
+
+
+def _delete_item(machine: Machine, key: Any, container: Any) -> None:
+    if type(container) is Either:
+        machine.for_each(container, partial(_delete_item, machine, key))
+        return
+    if type(container) is Ref and (own := operators.own_method(machine, container, "__delitem__")):
+        machine.call(own, container, key)
+        return
     subscripts.get_item(machine, container, key)
     subscripts.set_item(machine, container, key, UNBOUND)
 
@@ -225,9 +238,9 @@ def _call(machine: Machine, frame: Frame, stack: Stack, count: int) -> None:
 def _call_unpacking(machine: Machine, frame: Frame, stack: Stack, _: Any) -> None:
     *callee, arguments, keywords = _take(stack, 4)
     function = next(each for each in callee if each is not Nothing)
-    named = {} if keywords is Nothing else subscripts.pairs_of(machine, keywords)
-    named = {name: subscripts.bound(machine, value) for name, value in named.items()}
-    stack.append(machine.call(function, *machine.call(supplied.fixed_items, arguments), **named))
+    given = machine.call(supplied.fixed_items, arguments)
+    named = {} if keywords is Nothing else keywords
+    stack.append(call_with_keywords(machine, function, given, named))
 
 
 @_handles

@@ -14,12 +14,21 @@ from types import FunctionType
 from typing import Any, Protocol
 
 from thiele.compiler.front import calls, iteration, objects, operators, ordinary
+from thiele.compiler.front.blame import cause_of
 from thiele.compiler.front.bytecode import ENDS_WITH_ITERATOR, Block, decode
 from thiele.compiler.front.instructions import HANDLERS, Frame
 from thiele.compiler.front.loops import CompiledLoop
 from thiele.compiler.front.machine import RESULT, Body, Exit, Host, Machine, PathEnded
 from thiele.compiler.front.state import State, join
-from thiele.compiler.front.values import Closure, Either, Fault, Generator, PlacedError, Refusal
+from thiele.compiler.front.values import (
+    Closure,
+    Either,
+    Fault,
+    Generator,
+    Mismatch,
+    PlacedError,
+    Refusal,
+)
 from thiele.compiler.graph.depth import Depth
 from thiele.errors import FormulaError, InvalidPolicy, ThieleError
 from thiele.language.evaluator import POLICY_FAULTS
@@ -207,8 +216,7 @@ class Interpreter(Machine):
             if self.attempts or not self.translation.can_wait(error):
                 raise error
         else:
-            is_clear = isinstance(error, FormulaError | NameError | AttributeError)
-            cause = str(error) if is_clear else f"{type(error).__name__}: {error}"
+            cause = cause_of(error, self.frames)
             placed = PlacedError(f"{self.place}, in {self._subject}: {cause}")
             placed.__cause__ = error
             self._handle(placed)
@@ -346,5 +354,5 @@ def _bind(
         values = defaults | function.keyword_defaults | values
         for name in names:
             if name not in values:
-                raise Refusal(f"{code.co_name}() is not given '{name}'")
+                raise Mismatch(f"{code.co_name}() is not given '{name}'")
     return values

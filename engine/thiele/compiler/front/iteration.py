@@ -4,10 +4,12 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
-from thiele.compiler.front import operators, ordinary
+from thiele.compiler.front import dicts, operators, ordinary
 from thiele.compiler.front.loops import CompiledLoop
 from thiele.compiler.front.machine import Body, Exit, Machine, PathEnded, usable
 from thiele.compiler.front.models import containers, iterators
+from thiele.compiler.front.pairs import CLOCK
+from thiele.compiler.front.records import remade
 from thiele.compiler.front.state import number_node, rebuilt
 from thiele.compiler.front.subscripts import or_default
 from thiele.compiler.front.values import (
@@ -23,12 +25,14 @@ from thiele.compiler.front.values import (
     Number,
     PlacedError,
     Range,
+    Record,
     Ref,
     Refusal,
     Run,
     Sometimes,
     Symbolic,
     Text,
+    Unbound,
     Unusable,
     held_by,
 )
@@ -116,10 +120,7 @@ def take_next(machine: Machine, source: Any, *default: Any) -> Any:
 def _over_ref(machine: Machine, ref: Ref, body: Body) -> None:
     contents = machine.contents(ref)
     if ref.kind is dict:
-        for key, value in contents.items():
-            pairs = value.alternatives if type(value) is Either else ()
-            lacking = next((when for when, each in pairs if each is UNBOUND), machine.graph.false)
-            machine.cases([(lacking, lambda: None), (lacking, partial(body, key))])
+        dicts.over_keys(machine, contents, body)
     elif ref.kind is set:
         try:
             members = ordinary.to_python(machine, ref)
@@ -206,12 +207,14 @@ def _wholly(machine: Machine, as_loop: Callable[[], None]) -> None:
     as_loop()
     for key in before.meet(machine.state.variables):
         now = machine.state.variables.get(key)
-        if key in before and now is not before[key] and (type(now) is Unusable or _has_run(now)):
+        if key in before and now is not before[key] and _is_of_less_use(now, before[key]):
             raise Refusal("")
 
 
-def _has_run(value: Any) -> bool:
-    return type(value) is Items and type(value[-1] if value else None) is Run
+def _is_of_less_use(value: Any, before: Any) -> bool:
+    if type(value) is dict:
+        return CLOCK in value and CLOCK not in before
+    return type(value) is Unusable or (type(value) is Items and Run in map(type, value[-1:]))
 
 
 def _run_again(machine: Machine, run: Run, body: Body) -> None:
@@ -227,7 +230,7 @@ def _run_again(machine: Machine, run: Run, body: Body) -> None:
         moved = _Moved(machine, level, index.node, values)
         ending, *nexts = map(moved.node, parts.nexts)
         for entry in run.entries:
-            _over_entry(machine, moved.value(entry), body)
+            _over_entry(machine, remade(machine, moved.value(entry)), body)
         for key, node in zip(keys[1:], nexts, strict=True):
             machine.state.variables[key] = Number(node, FLOAT)
         going, ended = machine.part(graph.make("eq", ending, 0))
@@ -286,8 +289,16 @@ class _Moved:
                 return Run(self.node(value.loop), self.value(value.entries))
             case tuple():
                 return rebuilt(value, map(self.value, value))
+            case Record():
+                contents = value.contents
+                if type(contents) is dict:
+                    return Record(value.kind, {k: self.value(v) for k, v in contents.items()})
+                return Record(value.kind, self.value(contents))
+            case Ref() | Unusable() | Unbound():
+                return value
             case Symbolic():
                 return Unusable(
-                    "a list whose length varies can hold only numbers, texts and tuples."
+                    "a list whose length varies cannot hold a function, a range or an iterator. "
+                    "Put the numbers that it needs in a NamedTuple."
                 )
         return value

@@ -27,7 +27,15 @@ from thiele.compiler.front import (
     subscripts,
 )
 from thiele.compiler.front.arithmetic import BINARY, NUMPY_FLOAT, UNARY
-from thiele.compiler.front.models import arrays, basics, containers, iterators, maths, supplied
+from thiele.compiler.front.models import (
+    arrays,
+    basics,
+    collected,
+    containers,
+    iterators,
+    maths,
+    supplied,
+)
 from thiele.compiler.front.primitives import (
     absolute,
     as_kind,
@@ -41,6 +49,7 @@ from thiele.compiler.front.primitives import (
     in_numpy,
     is_callable,
     is_instance,
+    is_narrow,
     length,
     listed,
     make_range,
@@ -158,6 +167,10 @@ _FUNCTIONS: dict[Any, Any] = {
     heapq.nsmallest: containers.smallest,
     statistics.mean: maths.mean,
     statistics.fmean: maths.mean,
+    statistics.variance: Bound(maths.variance, (1,)),
+    statistics.pvariance: Bound(maths.variance, (0,)),
+    statistics.stdev: Bound(maths.deviation, (1,)),
+    statistics.pstdev: Bound(maths.deviation, (0,)),
     statistics.median: maths.median,
     dataclasses.replace: basics.replaced,
     dataclasses.asdict: basics.fields_as_dict,
@@ -231,10 +244,10 @@ _ALWAYS: dict[Any, Any] = {
     itertools.count: iterators.counting,
     itertools.repeat: iterators.repeated,
     itertools.cycle: iterators.cycled,
-    collections.defaultdict: containers.DefaultDict,
-    collections.Counter: containers.Counter,
-    collections.deque: containers.Deque,
-    collections.OrderedDict: containers.as_dict,
+    collections.defaultdict: collected.DefaultDict,
+    collections.Counter: collected.Counter,
+    collections.deque: collected.new_deque,
+    collections.OrderedDict: collected.OrderedDict,
     copy.copy: Primitive(partial(copying.copied, deep=False)),
     copy.deepcopy: Primitive(partial(copying.copied, deep=True)),
     functools.cache: Primitive(without_cache),
@@ -246,6 +259,7 @@ _ALWAYS: dict[Any, Any] = {
     supplied.is_fixed: Primitive(lambda machine, items: listed(machine, items).are_certain),
     supplied.in_a_loop: Primitive(lambda _, count: Range(0, count, 1)),
     supplied.has_float: Primitive(has_float),
+    supplied.is_narrow: Primitive(is_narrow),
     supplied.by_numpy: Primitive(overloading.run),
     supplied.refuse: Primitive(refuse),
     functools.partial: Primitive(lambda _, f, /, *given, **named: Bound(f, given, named)),

@@ -10,12 +10,14 @@ from dataclasses import dataclass
 from typing import Any
 
 from thiele.compiler.front.machine import Exit, Machine, PathEnded
+from thiele.compiler.front.records import recorded
 from thiele.compiler.front.shapes import (
     Shape,
     Shapeless,
     decode,
     encode,
     joined,
+    joined_in_place,
     shape_of,
     wholeness,
 )
@@ -90,7 +92,10 @@ class CompiledLoop:
         state = self.machine.state = State(path, self.entry.variables.fork(), unchecked)
         for key, shape in self.shapes.items():
             value = decode(self.machine, shape, row, frozen=self.has_twins)
-            state.variables[key] = state.variables.remove(value) if type(key) is Ref else value
+            if type(key) is Ref:
+                value = state.variables.remove(value)
+                value = self.entry.variables[key].holding(value) if self._has_gaps(key) else value
+            state.variables[key] = value
         state.variables.assign(self.lost)
         return state
 
@@ -128,20 +133,40 @@ class CompiledLoop:
                 continue
             try:
                 first = self.shapes.get(key) or self._first_shape(key)
-                self.shapes[key] = joined(first, self._shape(key, value, end.state))
+                both = joined_in_place if type(key) is Ref else joined
+                self.shapes[key] = both(first, self._shape(key, value, end.state))
             except Shapeless as problem:
                 self.shapes.pop(key, None)
                 self.lost[key] = Unusable(
                     f"this changes in a loop whose length varies, and {problem}. Pass only "
                     "numbers, texts and lists of one length from turn to turn."
                 )
+                if str(problem).endswith("."):  # it is a reason with a remedy of its own
+                    self.lost[key] = Unusable(str(problem))
         held = [variables.get(key) for key in self.shapes]
         names = _count_names(held, variables, self.entry.variables)
         self.has_twins |= any(n > 1 for ref, n in names.items() if ref not in self.entry.variables)
+        self.has_twins |= any(self._entries(r, end.state) is not variables[r] for r in self.growing)
+
+    def _entries(self, ref: Ref, state: State) -> Any:
+        return recorded(state.variables[ref], state, self.entry.variables)
 
     def _shape(self, key: Any, value: Any, state: State) -> Shape:
         """An object from before the loop stays itself, whichever variable comes to hold it."""
-        return shape_of(_named(key, value), state, _Others(self.entry.variables, key))
+        return shape_of(*self._whole(key, value, state), _Others(self.entry.variables, key))
+
+    def _has_gaps(self, key: Any) -> bool:
+        entries = self.entry.variables[key] if type(key) is Ref else None
+        return type(entries) is Items and any(entries.conditions or ())
+
+    def _whole(self, key: Any, value: Any, state: State) -> tuple[Any, State]:
+        """No turn changes which items of a list are there, so only their values are carried."""
+        if self._has_gaps(key) and type(entries := state.variables[key]) is Items:
+            if not entries.is_as_long_as(self.entry.variables[key]):
+                raise Shapeless("the length of this list varies")
+            state = state.on(state.path)
+            state.variables[key] = Items(entries.bare)
+        return _named(key, value), state
 
     def _first_shape(self, key: Any) -> Shape:
         """An object that has no other name can be taken for its contents."""
@@ -167,7 +192,7 @@ class CompiledLoop:
     def _grows(self, ref: Ref, before: Any, after: Any) -> bool:
         if type(before) is not Items or type(after) is not Items:
             return False
-        if len(after) == len(before) and after.are_certain:
+        if len(after) == len(before) and (after.are_certain or after.is_as_long_as(before)):
             return False
         self.shapes.pop(ref, None)
         if len(after) < len(before) or any(a is not b for a, b in zip(after, before, strict=False)):
@@ -186,7 +211,7 @@ class CompiledLoop:
     def _row(self, state: State, opening: dict[Any, Any]) -> Iterator[Node]:
         for key, shape in self.shapes.items():
             value = state.variables.get(key, opening.get(key, UNBOUND))
-            yield from encode(self.graph, shape, _named(key, value), state)
+            yield from encode(self.graph, shape, *self._whole(key, value, state))
 
     def _finish(self, turn: _Turn) -> None:
         machine, graph = self.machine, self.graph
@@ -201,7 +226,7 @@ class CompiledLoop:
                 row = [code, *self._row(end.state, turn.opening)]
             values = Tracked({(n,): Number(node, FLOAT) for n, node in enumerate(row)})
             for ref in self.growing:
-                values[ref] = end.state.variables[ref] if end.owner else turn.opening[ref]
+                values[ref] = self._entries(ref, end.state) if end.owner else turn.opening[ref]
             states.append(State(end.state.path, values, end.state.unchecked))
         if not states:  # each turn waits on a guess, so all that is known is a loop of no turns
             return machine.resume([] if self.stop.endless else [self.entry])

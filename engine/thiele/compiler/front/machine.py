@@ -60,6 +60,9 @@ class Host(Protocol):
     has_kept_a_loop: bool  # of fixed length, which could have been written out
     changed_at: set[str]  # lines that make an object which a formula goes on to change
 
+    bodies: dict[Any, Node]  # of the formulas that have been interpreted
+    reaches: dict[Node, Any]  # how large whole numbers are expected to get
+
     def ask_for_texts(self, columns: Iterable[str]) -> NoReturn: ...
     def unknown(self, key: Hashable, reason: str) -> Node:
         """A condition that no kernel can test. It is refused if a result depends on it."""

@@ -5,7 +5,7 @@ from functools import cached_property, partialmethod
 from types import FunctionType, MemberDescriptorType
 from typing import Any
 
-from thiele.compiler.front import ordinary, primitives
+from thiele.compiler.front import dicts, ordinary, primitives
 from thiele.compiler.front.machine import Machine, usable
 from thiele.compiler.front.models import containers, maths
 from thiele.compiler.front.operators import (
@@ -221,4 +221,4 @@ def set_attribute(machine: Machine, owner: Any, name: str, value: Any) -> None:
     elif setter := own_method(machine, member, "__set__"):
         machine.call(setter, member, owner, value)
     else:
-        machine.change(owner, machine.contents(owner) | {usable(name): value})
+        machine.change(owner, dicts.with_key(machine, machine.contents(owner), usable(name), value))

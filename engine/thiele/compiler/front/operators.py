@@ -7,8 +7,9 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from thiele.compiler.front import arithmetic, ordinary
+from thiele.compiler.front import arithmetic, dicts, ordinary
 from thiele.compiler.front.arithmetic import BINARY, UNARY
+from thiele.compiler.front.bounded_lists import few_copies
 from thiele.compiler.front.machine import Machine, usable
 from thiele.compiler.front.models import arrays, containers
 from thiele.compiler.front.state import condition_node, text_node
@@ -85,10 +86,10 @@ def truth(machine: Machine, value: Any) -> Node:
         return graph.make("not", graph.make("eq", value.node, text_node(graph, "")))
     if kind is Either:
         return truth(machine, machine.for_each(value, lambda each: as_bool(machine, each)))
-    if kind is Range or (kind is Ref and type(machine.contents(value)) is Items):
-        return truth(machine, machine.call(containers.has_items, value))
-    if kind is Ref and value.kind is dict:
-        return truth(machine, machine.call(containers.has_items, value))
+    if kind is Range or (kind is Ref and value.kind in (list, tuple, set, dict)):
+        return truth(
+            machine, machine.call(containers.has_items, dicts.in_any_order(machine, value))
+        )
     if kind is Ref and (
         method := own_method(machine, value, "__bool__") or own_method(machine, value, "__len__")
     ):
@@ -116,6 +117,15 @@ def is_identical(machine: Machine, a: Any, b: Any) -> Any:
         return arithmetic.binary(machine, "==", a, b)
     if (type(a) is Number and is_number(b)) or (type(a) is Text and is_text(b)):
         raise Refusal("`is` does not compare numbers or texts reliably. Write == instead.")
+    return _is_same_object(a, b)
+
+
+def _is_same_object(a: Any, b: Any) -> bool:
+    if a is not b and type(a) is type(b) is Ref and a.kind is b.kind and (a.frozen or b.frozen):
+        raise Refusal(
+            "a loop whose length varies keeps an object's contents, and not which object it is. "
+            "Compare a field of each."
+        )
     return a is b
 
 
@@ -203,7 +213,8 @@ def _others(machine: Machine, sign: str, a: Any, b: Any) -> Any:
         raise Refusal("a set whose members vary can only be searched. Use a list.")
     if sign == "*" and (sequence_kind(a) or sequence_kind(b)):
         items, count = (a, b) if sequence_kind(a) else (b, a)
-        copies = machine.call(containers.copies, items, count)
+        copies = few_copies(machine, entries_of(machine, items), count)
+        copies = copies or machine.call(containers.copies, items, count)
         return new_sequence(machine, sequence_kind(items) or list, machine.contents(copies))
     raise Mismatch(f"{sign} cannot be used between {describe(a)} and {describe(b)}")
 
@@ -301,7 +312,7 @@ def _equal(machine: Machine, a: Any, b: Any) -> Any:
     is_scalar = b is None or is_number(b) or is_text(b)
     if class_of(a) in (dict, set, frozenset, Range) and a is not b and not is_scalar:
         raise Refusal(f"{describe(a)} with varying contents cannot be compared. Test its items.")
-    return a is b
+    return _is_same_object(a, b)
 
 
 def in_place(machine: Machine, sign: str, a: Any, b: Any) -> Any:
@@ -377,4 +388,4 @@ def contains(machine: Machine, container: Any, item: Any) -> Any:
             _refuse_slips(item, each)
     if type(container) in (set, frozenset):  # in an order that is the same in every process
         container = tuple(sorted(machine.world.observe(tuple, container), key=repr))
-    return machine.call(containers.has_item, container, item)
+    return machine.call(containers.has_item, dicts.in_any_order(machine, container), item)

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from functools import partial
 from operator import is_
-from types import CellType, FunctionType, SimpleNamespace
+from types import CellType, CodeType, FunctionType, SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ import numpy as np
 from thiele.compiler.front.bytecode import decode
 from thiele.compiler.front.machine import Machine, usable
 from thiele.compiler.front.models import arrays
+from thiele.compiler.front.pairs import CLOCK
 from thiele.compiler.front.values import (
     PLAIN,
     UNBOUND,
@@ -73,6 +74,8 @@ class _Copier:
     def _container(self, ref: Ref, depth: int) -> Any:
         contents = self._machine.contents(ref)
         if ref.kind is dict:
+            if CLOCK in contents:
+                raise Varies
             return {key: self.copy(each, depth) for key, each in contents.items()}
         return ref.kind([self.copy(each, depth) for each in contents])
 
@@ -133,8 +136,9 @@ def _name(function: Any) -> str:
 
 
 def cannot_vary(function: Any) -> str:
+    name = function.co_name if type(function) is CodeType else _name(function)
     return (
-        f"{_name(function)} cannot be compiled for a value that varies by policy or by step. Write "
+        f"{name} cannot be compiled for a value that varies by policy or by step. Write "
         "it with arithmetic and the functions of `math`, or put its values in a table in the basis."
     )
 

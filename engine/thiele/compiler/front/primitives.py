@@ -11,17 +11,20 @@ import numpy as np
 
 from thiele.compiler.front import (
     arithmetic,
+    dicts,
     operators,
     subscripts,
+    whole_numbers,
 )
 from thiele.compiler.front.machine import Machine, usable
-from thiele.compiler.front.models import arrays, basics, containers, supplied
+from thiele.compiler.front.models import arrays, basics, collected, containers, supplied
 from thiele.compiler.front.operators import class_of, describe, own_method, with_texts
 from thiele.compiler.front.state import number_node
 from thiele.compiler.front.values import (
     BOOL,
     INT,
     LAST,
+    NARROW,
     TRUTHS,
     UNBOUND,
     WHOLE,
@@ -56,9 +59,11 @@ _MIXED_KINDS = (
     "isinstance(x, int | float), or with x % 1 == 0."
 )
 _MODELLED: dict[type, type] = {
-    containers.DefaultDict: collections.defaultdict,
-    containers.Counter: collections.Counter,
-    containers.Deque: collections.deque,
+    collected.DefaultDict: collections.defaultdict,
+    collected.Counter: collections.Counter,
+    collected.OrderedDict: collections.OrderedDict,
+    collected.Deque: collections.deque,
+    collected.Window: collections.deque,
 }
 
 
@@ -90,6 +95,8 @@ def operation(op: str, kinds: Kinds) -> Primitive:
     def work(machine: Machine, *operands: Any) -> Any:
         if op in ROUNDINGS:
             arithmetic.refuse_inexact(machine, *operands)
+        if op == "atan2" and not any(map(is_nan, operands)):
+            return machine.number(whole_numbers.angle(machine, *operands), kinds)
         return machine.apply(op, kinds, *operands)
 
     return on_numbers(work)
@@ -102,7 +109,12 @@ def test_for_nan(machine: Machine, value: Any) -> Any:
 
 
 def absolute(machine: Machine, value: Any) -> Any:
-    return machine.apply("abs", arithmetic.result_kinds(abs, kinds_of(value)), value)
+    result = machine.apply("abs", arithmetic.result_kinds(abs, kinds_of(value)), value)
+    return whole_numbers.within_width(machine, result)
+
+
+def is_narrow(machine: Machine, value: Any) -> bool:
+    return is_number(value) and kinds_of(value) <= NARROW
 
 
 def as_kind(kinds: Kinds) -> Primitive:
@@ -201,7 +213,8 @@ def length(machine: Machine, value: Any) -> Any:
     contents = machine.contents(value)
     if value.kind is not set and type(contents) is Items and contents.are_certain:
         return len(contents)
-    return machine.call(containers.length, value)
+    counted = dicts.in_any_order(machine, value) if value.kind is dict else value
+    return machine.call(containers.length, counted)
 
 
 def listed(machine: Machine, items: Any = ()) -> Items:
@@ -302,7 +315,7 @@ def has_attribute(machine: Machine, owner: Any, name: Any) -> Any:
     if type(owner) is Ref and type(contents := machine.contents(owner)) is dict:
         if owner.kind is dict or machine.world.observe(hasattr, owner.kind, name):
             return hasattr(owner.kind, name)
-        if issubclass(owner.kind, arrays.Array | containers.DefaultDict):
+        if issubclass(owner.kind, arrays.Array | collected.DefaultDict):
             return hasattr(_classes(owner)[0], name)
         own = operators.is_identical(machine, contents.get(name, UNBOUND), UNBOUND)
         return arithmetic.negated(machine, own)

@@ -10,7 +10,7 @@ from typing import Any
 from thiele.compiler.front.naming import NamingTranslation
 from thiele.compiler.front.state import number_node
 from thiele.compiler.front.tracer import Tracer
-from thiele.compiler.front.translation import Lessons, StartAgain
+from thiele.compiler.front.translation import Lessons, StartAgain, too_many_formulas
 from thiele.compiler.front.values import PlacedError
 from thiele.compiler.front.world import World
 from thiele.compiler.graph.nodes import Node, reachable
@@ -23,7 +23,7 @@ from thiele.language.outputs import Balance, Flow, Measure, Output
 from thiele.language.product import formulas_of
 from thiele.language.scope import Setup
 from thiele.language.views import Quantity, View
-from thiele.limits import MAX_GRAPH_NODES
+from thiele.limits import MAX_FORMULAS, MAX_GRAPH_NODES
 
 TextsOf = Callable[[str], Sequence[str]]
 LONGEST_UNROLLED = 12  # turns of a loop of fixed length
@@ -91,7 +91,7 @@ def trace_product(
     on_formula: Callable[[int], None] = lambda _: None,
 ) -> Traced:
     """`present` names the columns that the model points have, and `texts_of` lists one's values."""
-    formulas_of(setup.product)
+    _check_formulas(setup)
     lessons = Lessons(texts_of, request.longest_unrolled)
     lessons.recurring = {
         getattr(setup.product, name).function for name in recurring_methods(setup.product)
@@ -125,6 +125,20 @@ def trace_product(
         lessons.longest_unrolled = _UNROLLED_IF_NEEDED
     unsettled = next(reversed(lessons.guesses), ("", setup.product.__name__))[1]
     raise refusal or FormulaError(f"{unsettled} never settles on what kind of value it gives.")
+
+
+def _check_formulas(setup: Setup) -> None:
+    """What can be refused before any formula is interpreted."""
+    formulas = formulas_of(setup.product)
+    if len(formulas) > MAX_FORMULAS:
+        name, formula = list(formulas.items())[MAX_FORMULAS]
+        raise too_many_formulas(formula.place, name)
+    for name in ("issue_age", "duration_months"):
+        if name in formulas and not formulas[name].is_property:
+            raise FormulaError(
+                f"{formulas[name].place}: {name} is a column that the clock reads, so a method "
+                "cannot take its name. Rename the method, or change the model points."
+            )
 
 
 def _refuse_unknowns(trace: Trace, unknowns: Mapping[Node, PlacedError]) -> None:

@@ -10,8 +10,10 @@ from types import NoneType
 from typing import Any
 
 from thiele.compiler.front.machine import Machine, usable
+from thiele.compiler.front.pairs import Stamp, stamped
 from thiele.compiler.front.state import State, number_node, text_node
 from thiele.compiler.front.values import (
+    INT,
     INT_OR_FLOAT,
     MOST_OPTIONS,
     PLAIN,
@@ -168,6 +170,22 @@ def joined(a: Shape, b: Shape) -> Shape:
     return Scalar(a.kinds | b.kinds, options, a.columns | b.columns, is_declared)
 
 
+def joined_in_place(a: Shape, b: Shape) -> Shape:
+    """Of one object at two times. A dict gets room for every key that it ever has."""
+    if type(a) is not Group or type(b) is not Group or a.keys is None or b.keys is None:
+        return joined(a, b)
+    if a.keys == b.keys:
+        return joined(a, b)
+    keys = tuple(stamped(dict.fromkeys(a.keys), b.keys))
+    sides = [dict(zip(each.keys or (), each.parts, strict=True)) for each in (a, b)]
+    absent = Constant(id(UNBOUND), UNBOUND)
+    parts = [
+        Scalar(INT) if type(key) is Stamp else joined(*(side.get(key, absent) for side in sides))
+        for key in keys
+    ]
+    return Group(a.kind, keys, a.is_ref, tuple(parts))
+
+
 def wholeness(shape: Shape) -> list[bool]:
     """For each place in the row, whether it holds a whole number."""
     if type(shape) is Scalar:
@@ -189,7 +207,11 @@ def encode(graph: Graph, shape: Shape, value: Any, state: State) -> list[Node]:
     if type(shape) is Group:
         found = _parts(value, state)
         assert found
-        members = zip(shape.parts, found[2], strict=True)
+        parts = found[2]
+        if found[1] != shape.keys:
+            pairs_held = stamped(state.variables[value], shape.keys or ())
+            parts = tuple(pairs_held[key] for key in shape.keys or ())
+        members = zip(shape.parts, parts, strict=True)
         return [node for part, each in members for node in encode(graph, part, each, state)]
     if type(shape) is Variants:
         own = shape_of(value, state, _kept_in(shape))

@@ -5,6 +5,7 @@ from itertools import compress, count
 from operator import is_not
 from typing import Any
 
+from thiele.compiler.front.pairs import common_order, stamped
 from thiele.compiler.front.tracked import Tracked
 from thiele.compiler.front.values import (
     MOST_OPTIONS,
@@ -200,6 +201,8 @@ class Choice:
             for at in differing:
                 entries[at] = self.between(yes[at], no[at])
             return Items(entries)
+        if yes.is_as_long_as(no):
+            return yes.holding(map(self.between, yes.bare, no.bare))
         shared = next(differing, min(len(yes), len(no)))
         otherwise = self.graph.make("not", self.condition)
         rest = [Sometimes(self.condition, entry) for entry in yes[shared:]]
@@ -212,11 +215,9 @@ class Choice:
         if list(yes) == list(no):
             differing = compress(yes, map(is_not, yes.values(), no.values()))
             return yes | {key: self.between(yes[key], no[key]) for key in differing}
-        keys = yes | no
-        if [key for key in keys if key in no] != list(no):
-            return Unusable(
-                "this dict gets its keys in an order that varies. Fill it in one order."
-            )
+        if (keys := common_order(yes, no)) is None:
+            yes, no = stamped(yes, no), stamped(no, yes)
+            keys = list(yes)
         return {key: self.between(yes.get(key, UNBOUND), no.get(key, UNBOUND)) for key in keys}
 
 

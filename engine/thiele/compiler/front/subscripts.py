@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from thiele.compiler.front import arithmetic, frames, ordinary
+from thiele.compiler.front import arithmetic, dicts, frames, ordinary
+from thiele.compiler.front.bounded_lists import is_cut_short
 from thiele.compiler.front.machine import Machine, usable
 from thiele.compiler.front.models import arrays, containers
 from thiele.compiler.front.operators import (
@@ -24,6 +25,7 @@ from thiele.compiler.front.operators import (
     truth,
     with_texts,
 )
+from thiele.compiler.front.pairs import unstamped
 from thiele.compiler.front.state import number_node
 from thiele.compiler.front.values import (
     LAST,
@@ -102,6 +104,8 @@ def _from_sequence(machine: Machine, container: Any, key: Any, is_fixed: bool) -
     if not (entries.are_certain or _is_certain(entries, key)):
         if type(key) is int and key == -1 and type(entries[0]) is Earlier:
             return bound(machine, machine.state.variables[container, LAST])
+        if is_cut_short(entries):
+            return pick(machine, entries.bare, _position_within(machine, key, entries))
         return machine.call(containers.nth, container, key)
     if is_fixed:
         return in_python(operator.getitem, entries, key)
@@ -113,13 +117,22 @@ def _is_certain(entries: Items, key: Any) -> bool:
     return type(key) is int and Items(entries[: key + 1] if key >= 0 else entries[key:]).are_certain
 
 
-def _position(machine: Machine, key: Any, length: int) -> Node:
+def _position(machine: Machine, key: Any, length: int | Node) -> Node:
     if not is_number(key):
         raise Mismatch(f"a position must be a whole number, and this is {describe(key)}")
     graph, index = machine.graph, arithmetic.whole(machine, key)
-    outside = graph.make("or", graph.make("lt", index, -length), graph.make("le", length, index))
+    first = graph.make("neg", length)
+    outside = graph.make("or", graph.make("lt", index, first), graph.make("le", length, index))
     machine.fail_if(outside if length else graph.true)
     return graph.make("select", graph.make("lt", index, 0), graph.make("add", index, length), index)
+
+
+def _position_within(machine: Machine, key: Any, entries: Items) -> Node:
+    """In a list that is cut short."""
+    graph, length = machine.graph, machine.graph.zero
+    for test in entries.conditions or ():
+        length = graph.make("add", length, graph.make("select", test, 1, 0) if test else 1)
+    return _position(machine, key, length)
 
 
 def pick(machine: Machine, entries: tuple[Any, ...], position: Node) -> Any:
@@ -182,7 +195,7 @@ def pairs_of(machine: Machine, mapping: Any) -> dict[Any, Any]:
     pairs: dict[Any, Any] = (
         machine.contents(mapping) if type(mapping) is Ref else machine.world.observe(dict, mapping)
     )
-    return pairs
+    return unstamped(pairs)
 
 
 def find(machine: Machine, mapping: Any, key: Any) -> Any:
@@ -275,6 +288,8 @@ def set_item(machine: Machine, container: Any, key: Any, value: Any) -> None:
             raise Mismatch(f"{describe(container)} has no items to assign to")
         refuse_change(machine, container)
     elif method := own_method(machine, container, "__setitem__"):
+        if value is UNBOUND:
+            raise Mismatch(f"an item cannot be deleted from {describe(container)}")
         machine.call(method, container, key, value)
     elif container.kind is dict:
         _set_key(machine, container, key, value)
@@ -283,12 +298,10 @@ def set_item(machine: Machine, container: Any, key: Any, value: Any) -> None:
 
 
 def _set_key(machine: Machine, mapping: Ref, key: Any, value: Any) -> None:
-    pairs = dict(machine.contents(mapping))
     if ordinary.is_ordinary(machine, key):
-        pairs[key := ordinary.to_python(machine, key)] = value
-        if value is UNBOUND:
-            del pairs[key]
-        machine.change(mapping, pairs)
+        key = ordinary.to_python(machine, key)
+        in_python(hash, key)
+        machine.change(mapping, dicts.with_key(machine, machine.contents(mapping), key, value))
     elif type(key) in (Text, Either, Number) and machine.alternatives(key):
         machine.for_each(key, lambda each: _set_key(machine, mapping, each, value))
     else:
@@ -299,11 +312,15 @@ def _set_position(machine: Machine, container: Ref, key: Any, value: Any) -> Non
     entries = machine.contents(container)
     if container.kind is not list:
         raise Mismatch(f"{describe(container)} has no items to assign to")
+    if is_number(key) and value is not UNBOUND and is_cut_short(entries):
+        values = _with_item(machine, entries.bare, _position_within(machine, key, entries), value)
+        machine.change(container, entries.holding(values))
+        return
     if not (entries.are_certain or (_is_certain(entries, key) and key >= 0)):
         raise Refusal(
             "the length of this list varies, so it can only be added to or read. Give it the "
-            "greatest length that it can need, as in [0.0] * 60, or give a formula a further "
-            "argument for the position, as in sick(self, t, months)."
+            "greatest length that it can need, as in [0.0] * 60 or [0.0] * min(n, 60), or give "
+            "a formula a further argument for the position, as in sick(self, t, months)."
         )
     changed = list(entries)
     if value is UNBOUND and ordinary.is_ordinary(machine, key):
@@ -313,10 +330,14 @@ def _set_position(machine: Machine, container: Ref, key: Any, value: Any) -> Non
         value = machine.contents(machine.call(list, value)) if is_part else value
         in_python(operator.setitem, changed, key, value)
     elif is_number(key) and value is not UNBOUND:
-        position = _position(machine, key, len(entries))
-        for number, old in enumerate(entries):
-            chosen = machine.graph.make("eq", position, number)
-            changed[number] = arithmetic.selected(machine, chosen, value, old)
+        changed = _with_item(machine, entries, _position(machine, key, len(entries)), value)
     else:
         raise Refusal("the length of this list would vary. Build a new one with a comprehension.")
     machine.change(container, Items(changed))
+
+
+def _with_item(machine: Machine, items: tuple[Any, ...], position: Node, value: Any) -> list[Any]:
+    return [
+        arithmetic.selected(machine, machine.graph.make("eq", position, number), value, old)
+        for number, old in enumerate(items)
+    ]

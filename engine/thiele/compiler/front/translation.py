@@ -45,7 +45,7 @@ from thiele.compiler.graph.depth import Depth
 from thiele.compiler.graph.graph import Graph
 from thiele.compiler.graph.nodes import Node
 from thiele.compiler.graph.trace import Trace
-from thiele.errors import FormulaError
+from thiele.errors import FormulaError, ThieleError
 from thiele.language.views import Open, Quantity
 from thiele.limits import MAX_FORMULAS
 
@@ -91,6 +91,8 @@ class Translation(ABC):
         self.changed_at, self.has_kept_a_loop, self.blocks_run = lessons.changed_at, False, 0
         self.refusals: dict[FormulaError, Interpreter | None] = {}  # and where each was met
         self.unknowns: dict[Node, PlacedError] = {}
+        self.bodies: dict[Any, Node] = {}
+        self.reaches: dict[Node, Any] = {}
         self._on_formula, self._count = on_formula, 0
 
     @property
@@ -177,10 +179,7 @@ class Translation(ABC):
         self._count += 1
         self._on_formula(self._count)
         if self._count > MAX_FORMULAS:
-            raise PlacedError(
-                f"{place}: with {quantity}, the product passes {MAX_FORMULAS:,} formulas, which is "
-                "the limit. Give like formulas one name and a further argument."
-            )
+            raise too_many_formulas(place, str(quantity))
         while True:
             machine, guess = Interpreter(self, str(quantity), place), self._guess(key)
             formulas.unfinished[quantity] = misled = set[Interpreter]()
@@ -234,6 +233,7 @@ class Translation(ABC):
         parts = parts_of(quantity, shape)
         for part, body in zip(parts, self.outcome(result, shape, len(parts), 0), strict=True):
             formulas.trace.formulas[part], formulas.trace.places[part] = body, place
+            self.bodies[part] = body
         return shape
 
     def _compare_with_guess(self, key: tuple[str, Quantity], shape: Shape | None) -> Shape | None:
@@ -263,6 +263,14 @@ class Translation(ABC):
         last = join(graph, states)
         first, *others = (each.node for each in last.variables[RESULT])
         return [graph.after(first, *(n for n in last.unchecked if n not in others)), *others]
+
+
+def too_many_formulas(place: str, name: str) -> ThieleError:
+    """Not a FormulaError, as no other way of reading the product is worth trying."""
+    return ThieleError(
+        f"{place}: with {name}, the product passes {MAX_FORMULAS:,} formulas, which is the limit. "
+        "Give like formulas one name and a further argument."
+    )
 
 
 def _cannot_recur(place: str, quantity: Quantity, problem: Shapeless) -> PlacedError:

@@ -4,7 +4,7 @@ Anything that is the same for every policy is simply the Python object. These cl
 rest. None of them has operators, so no Python code can take one for a number by accident.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from enum import Enum
 from fractions import Fraction
@@ -22,7 +22,8 @@ Kinds = frozenset[type]
 BOOL, INT, FLOAT = frozenset({bool}), frozenset({int}), frozenset({float})
 INT_OR_FLOAT = INT | FLOAT
 TRUTHS: Kinds = frozenset({bool, np.bool_})
-WHOLE: Kinds = TRUTHS | {int, np.int64}
+NARROW: Kinds = frozenset({np.int8, np.int16, np.int32, np.uint8, np.uint16, np.uint32, np.uint64})
+WHOLE: Kinds = TRUTHS | NARROW | {int, np.int64}
 PLAIN = frozenset({int, float, bool, str, NoneType})
 MOST_OPTIONS = 2 * MAX_TEXTS
 
@@ -104,6 +105,32 @@ class Items(Symbolic, tuple[Any, ...]):
     def are_certain(self) -> bool:
         return _UNCERTAIN.isdisjoint(map(type, self))
 
+    @property
+    def conditions(self) -> tuple[Node | None, ...] | None:
+        """On which each entry is there. None unless each entry is a single item."""
+        if not Items(self.bare).are_certain:
+            return None
+        return tuple(each.condition if type(each) is Sometimes else None for each in self)
+
+    @property
+    def bare(self) -> tuple[Any, ...]:
+        return tuple(each.entry if type(each) is Sometimes else each for each in self)
+
+    def holding(self, values: Iterable[Any]) -> "Items":
+        """Other values, on the same conditions."""
+        return Items(
+            new
+            if type(old) is not Sometimes
+            else old
+            if new is old.entry
+            else Sometimes(old.condition, new)
+            for old, new in zip(self, values, strict=True)
+        )
+
+    def is_as_long_as(self, other: "Items") -> bool:
+        """Whether each policy has its items in the same places in both."""
+        return len(self) == len(other) and self.conditions == other.conditions is not None
+
 
 @dataclass(eq=False, slots=True)
 class Sometimes(Symbolic):
@@ -117,6 +144,14 @@ class Run(Symbolic):
 
     loop: Node
     entries: Items
+
+
+@dataclass(eq=False, slots=True)
+class Record(Symbolic):
+    """Among those entries, an object that the turn has made, with its contents."""
+
+    kind: type
+    contents: Any
 
 
 class Earlier(Symbolic):
@@ -222,7 +257,7 @@ def is_text(value: Any) -> bool:
 def kinds_of(value: Any) -> Kinds:
     if type(value) is Number:
         return value.kinds
-    if type(value) in (float, int, bool, np.bool_, Fraction):
+    if type(value) in (float, int, bool, np.bool_, Fraction) or type(value) in NARROW:
         return frozenset({type(value)})
     if isinstance(value, np.float32 | np.float16):
         raise Refusal("a kernel cannot round as float32 does. Put float(...) around the number.")

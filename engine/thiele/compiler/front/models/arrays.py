@@ -18,6 +18,7 @@ from thiele.compiler.front.models.supplied import (
     fixed_items,
     has_float,
     is_fixed,
+    is_narrow,
     numpy_number,
     refuse,
 )
@@ -70,7 +71,7 @@ def _reduction(name: str, of_all: Function) -> Function:
     def method(values: Any, *axis: Any, **keywords: Any) -> Any:
         if axis or keywords:
             return by_numpy(getattr(np, name), values, *axis, **keywords)
-        return of_all(flat(values))
+        return of_all([numpy_number(e) if is_narrow(e) else e for e in flat(values)])
 
     return method
 
@@ -153,6 +154,14 @@ class Array:
             self[key][:] = value
         elif isinstance(key, tuple):
             self[key[0]][key[1:] if len(key) > 2 else key[1]] = value
+        elif isinstance(key, slice) and not is_fixed(rows[key]):
+            value, chosen = array(value), list(range(len(rows)))[key]
+            is_each = _dimensions(value) == self.ndim
+            if is_each and len(value) not in (1, len(chosen)):
+                raise ValueError
+            for number, at in enumerate(chosen):
+                rows[at] = _assigned(rows[at], value[number % len(value)] if is_each else value)
+            self.store(rows)
         elif isinstance(key, slice):
             value = array(value)
             is_each = _dimensions(value) == self.ndim
@@ -260,7 +269,8 @@ def array(items: Any, dtype: Any = None) -> Any:
         return Array([numpy_number(each if dtype is None else dtype(each)) for each in items])
     rows = fixed_items(items)
     dtype = float if dtype is None and has_float(rows) else dtype
-    return Array([array(row, dtype) for row in rows])
+    keeps_width = dtype is None and isinstance(items, np.ndarray)
+    return Array([row if keeps_width and is_narrow(row) else array(row, dtype) for row in rows])
 
 
 def as_array(items: Any, dtype: Any = None) -> Any:
@@ -270,6 +280,8 @@ def as_array(items: Any, dtype: Any = None) -> Any:
 
 def _assigned(old: Any, new: Any) -> Any:
     """An array keeps the type of its items, and a row stays the same object."""
+    if is_narrow(old):
+        return old * 0 + int(new)
     if not _dimensions(old):
         return numpy_number(type(old)(new))
     old[:] = new

@@ -194,6 +194,14 @@ class DictMethods:
         del self[key]
         return value
 
+    def popitem(self: Any) -> Any:
+        key = list(self)[-1]
+        return key, self.pop(key)
+
+    def clear(self: Any) -> None:
+        for key in list(self):
+            del self[key]
+
 
 def in_sorted_order(items: Items, key: Function | None = None, reverse: bool = False) -> list[Any]:
     """Neighbours are exchanged, which keeps equal items in their order. Absent ones go last."""
@@ -297,82 +305,3 @@ class DictView:
 
     __and__, __or__ = _as_sets(operator.and_), _as_sets(operator.or_)
     __sub__, __eq__ = _as_sets(operator.sub), _as_sets(operator.eq)
-
-
-class DefaultDict:
-    def __init__(self, default_factory: Any = None, /, *given: Any, **named: Any) -> None:
-        self.default_factory, self.pairs = default_factory, dict(*given, **named)
-
-    def __getitem__(self, key: Any) -> Any:
-        if self.default_factory is not None and key not in self.pairs:
-            self.pairs[key] = self.default_factory()
-        return self.pairs[key]
-
-    def __setitem__(self, key: Any, value: Any) -> None:
-        self.pairs[key] = value
-
-    def __iter__(self) -> Iterator[Any]:
-        yield from self.pairs
-
-    def __len__(self) -> int:
-        return len(self.pairs)
-
-    def __eq__(self, other: object) -> bool:
-        return same_pairs(self.pairs, other)
-
-    def __getattr__(self, name: str) -> Any:
-        if name not in ("get", "keys", "values", "items", "pop", "setdefault", "clear"):
-            refuse(f".{name} cannot be compiled for a defaultdict or a Counter. Use a plain dict.")
-        return getattr(self.pairs, name)
-
-
-class Counter(DefaultDict):
-    def __init__(self, items: Any = (), /, **named: Any) -> None:
-        self.pairs = dict(items) if hasattr(items, "keys") else {}
-        for item in () if hasattr(items, "keys") else items:
-            self[item] += 1
-        for name in named:
-            self[name] += named[name]
-
-    def __getitem__(self, key: Any) -> Any:
-        return self.pairs.get(key, 0)
-
-
-class Deque:
-    def __init__(self, iterable: Items = (), maxlen: int | None = None) -> None:
-        self.items: list[Any] = []
-        self.maxlen = maxlen
-        self.extend(iterable)
-
-    def append(self, item: Any) -> None:
-        self.items.append(item)
-        if self.maxlen is not None and len(self.items) > self.maxlen:
-            del self.items[0]
-
-    def appendleft(self, item: Any) -> None:
-        self.items[:] = [item, *self.items][: self.maxlen]
-
-    def extend(self, items: Items) -> None:
-        for item in list(items):
-            self.append(item)
-
-    def pop(self) -> Any:
-        return self.items.pop()
-
-    def popleft(self) -> Any:
-        return self.items.pop(0)
-
-    def __getitem__(self, position: int) -> Any:
-        return self.items[position]
-
-    def __setitem__(self, position: int, item: Any) -> None:
-        self.items[position] = item
-
-    def __iter__(self) -> Iterator[Any]:
-        yield from self.items
-
-    def __len__(self) -> int:
-        return len(self.items)
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Deque) and self.items == other.items

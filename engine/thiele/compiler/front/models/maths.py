@@ -14,6 +14,18 @@ def mean(items: Items) -> Any:
     return added_in_turn(values) / len(values)
 
 
+def variance(fewer: int, items: Items) -> Any:
+    """Measured from the first item, so that equal items give exactly 0."""
+    values = list(items)
+    gaps = [value - values[0] for value in values]
+    middle = mean(gaps)
+    return added_in_turn([(gap - middle) ** 2 for gap in gaps]) / (len(gaps) - fewer)
+
+
+def deviation(fewer: int, items: Items) -> float:
+    return math.sqrt(variance(fewer, items))
+
+
 def is_close(a: float, b: float, *, rel_tol: float = 1e-9, abs_tol: float = 0.0) -> bool:
     if a == b or math.isinf(a) or math.isinf(b):
         return a == b

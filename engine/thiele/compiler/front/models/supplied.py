@@ -47,6 +47,10 @@ def has_float(values: Any) -> Any:
     """Whether a number, or any of several, is sure to be a float."""
 
 
+def is_narrow(value: Any) -> Any:
+    """Whether it is one of numpy's whole numbers, other than int64."""
+
+
 def by_numpy(function: Function, /, *arguments: Any, **keywords: Any) -> Any:
     """Let numpy itself arrange the arithmetic."""
 
