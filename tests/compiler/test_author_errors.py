@@ -7,6 +7,7 @@ import pytest
 
 import thiele
 from support import refusal
+from thiele.compiler.front import subscripts
 
 HEAD = """\
 import itertools, math, random
@@ -107,3 +108,11 @@ def test_refused_at_the_authors_line(tmp_path, case):
     assert cause in message
     marked = [n for n, line in enumerate(source.splitlines(), 1) if line.endswith("# here")]
     assert any(f"mine.py, line {number}" in message for number in marked), message
+
+
+def test_an_error_of_the_compiler_is_not_put_down_to_the_author(tmp_path, monkeypatch):
+    monkeypatch.setattr(subscripts, "pairs_of", lambda *_: None)
+    (tmp_path / "mine.py").write_text(HEAD + "    def a(self, t): return {'gold': t}[self.plan]")
+    basis = {"product": f"{tmp_path / 'mine.py'}:Mine", "step": "annual", "experience": TABLES}
+    message = refusal(thiele.run, {"policy_id": [1], "x": [5], "n": [3], "plan": ["gold"]}, basis)
+    assert "line 17, in a: Thiele cannot compile this line, through a fault of its own" in message

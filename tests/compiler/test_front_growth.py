@@ -8,6 +8,7 @@ import pytest
 from long_formulas import SHAPES, product_of, trace
 from support import refusal
 from thiele.compiler.front import interpreter, translation
+from thiele.compiler.front import product as tracing
 
 
 def calls_to_trace(product):
@@ -38,6 +39,12 @@ def test_ten_times_the_size_is_at_most_twelve_times_the_work(shape):
 def test_too_many_formulas(monkeypatch):
     monkeypatch.setattr(translation, "MAX_FORMULAS", 50)
     assert "passes 50 formulas" in refusal(trace, product_of(SHAPES["chain"](60)))
+
+
+def test_too_many_formulas_are_refused_before_any_is_read(monkeypatch):
+    monkeypatch.setattr(tracing, "MAX_FORMULAS", 50)
+    monkeypatch.setattr(tracing, "Tracer", None)
+    assert "formulas, which is the limit" in refusal(trace, product_of(SHAPES["chain"](60)))
 
 
 def test_work_without_end_is_refused(monkeypatch):
