@@ -7,6 +7,7 @@ import pytest
 
 import thiele
 from support import refusal
+from thiele.compiler.front import subscripts
 
 HEAD = """\
 import itertools, math, random
@@ -79,6 +80,13 @@ CASES = {
     "iterator disturbed": ("def a(self, t):\n y = [1, t]\n items = (k for k in y)\n next(items)\n y[0] = 5\n return next(items)  # here", "changed between its items"),
     "varying length": ("def a(self, t):\n y = [0.0] * self.n\n y[t] = 1  # here\n return sum(y)", "greatest length"),
     "twins in a loop": ("def a(self, t):\n y = z = [0]\n for _ in range(t): y = z = [y[0] + 1]\n y[0] += 1  # here\n return z[0]", "another name"),
+    "order through **": ("def a(self, t):\n d = {'p': 1} if t else {'q': 2}\n e = {**d, 'p': 3, 'q': 4}\n return (lambda **k: list(k.values())[0])(**e)  # here", "order that varies"),
+    "row changed": ("def a(self, t):\n rows = [{'v': k} for k in range(t + 1)]\n rows[0]['v'] = 5  # here\n return rows[0]['v']", "cannot be changed"),
+    "last row changed": ("def a(self, t):\n rows = [{'v': 0}]\n for k in range(t):\n  rows[-1]['v'] += 1  # here\n  rows.append({'v': k})\n return sum(r['v'] for r in rows)", "cannot be changed"),
+    "which row": ("def a(self, t):\n rows = [{'v': k} for k in range(t + 1)]\n return rows[0] is rows[-1]  # here", "Compare a field"),
+    "decimal": ("def a(self, t):\n from decimal import Decimal\n return float(Decimal(str(self.x)))  # here", "halves going up"),
+    "within a library": ("def a(self, t):\n import statistics\n return statistics.harmonic_mean([self.x, t])  # here", "harmonic_mean cannot be compiled"),
+    "clock column as a method": ("def issue_age(self): return 40  # here\ndef a(self, t): return self.age(t)", "Rename the method"),
     "varying set": ("def a(self, t):\n return sum({self.x, t})  # here", "only be searched"),
     "varying key": ("def a(self, t):\n return len({self.x: 1})  # here", "a key that varies"),
     "endless closure": ("def a(self, t):\n def f(k): return f(k - 1) if k else 0  # here\n return f(t)", "calls itself without end"),
@@ -100,3 +108,11 @@ def test_refused_at_the_authors_line(tmp_path, case):
     assert cause in message
     marked = [n for n, line in enumerate(source.splitlines(), 1) if line.endswith("# here")]
     assert any(f"mine.py, line {number}" in message for number in marked), message
+
+
+def test_an_error_of_the_compiler_is_not_put_down_to_the_author(tmp_path, monkeypatch):
+    monkeypatch.setattr(subscripts, "pairs_of", lambda *_: None)
+    (tmp_path / "mine.py").write_text(HEAD + "    def a(self, t): return {'gold': t}[self.plan]")
+    basis = {"product": f"{tmp_path / 'mine.py'}:Mine", "step": "annual", "experience": TABLES}
+    message = refusal(thiele.run, {"policy_id": [1], "x": [5], "n": [3], "plan": ["gold"]}, basis)
+    assert "line 17, in a: Thiele cannot compile this line, through a fault of its own" in message
