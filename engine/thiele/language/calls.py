@@ -87,6 +87,8 @@ def arrange(
 ) -> tuple[tuple[Any, ...], dict[str, Any]]:
     """The arguments and keywords that give each parameter its value."""
     code = function.__code__
+    if not code.co_kwonlyargcount:
+        return tuple(values), {}
     count, names = len(values) - code.co_kwonlyargcount, code.co_varnames[code.co_argcount :]
     return tuple(values[:count]), dict(zip(names, values[count:], strict=False))
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from functools import cache, cached_property, partial, update_wrapper
 from inspect import unwrap
 from traceback import walk_stack
-from types import FunctionType, TracebackType
+from types import CodeType, FunctionType, TracebackType
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from thiele.errors import Slip
@@ -15,6 +15,14 @@ if TYPE_CHECKING:
 
 Method = TypeVar("Method", bound=Callable[..., Any])
 CACHED_FUNCTION: Any = type(cache(abs))
+_ENGINE = (
+    "thiele.language",
+    "thiele.compiler",
+    "thiele.tables",
+    "thiele.runner",
+    "thiele.reports.recording",
+    "numpy",
+)
 
 
 class Formula:
@@ -32,6 +40,7 @@ class Formula:
         takes_any_number = bool(code.co_flags & 0x0C)
         self.timed = parameters == ("t",)
         self.is_named = (self.timed or not parameters) and not (self.is_static or takes_any_number)
+        self.position_of_t = _position_of_t(self.function, code)
         self.is_rule = getattr(self.function, "is_rule", False)
 
     @staticmethod
@@ -67,6 +76,14 @@ class Formula:
                 f"its definition at {self.place}."
             )
         return scope.read(self.name, *arguments)
+
+
+def _position_of_t(function: FunctionType, code: CodeType) -> int | None:
+    """Among the arguments after self; past them all if it has no t; None if that is not plain."""
+    if function.__code__ is not code or code.co_flags & 0x0C:
+        return None
+    names = code.co_varnames[1 : code.co_argcount]
+    return names.index("t") if "t" in names else len(names)
 
 
 def _function_of(member: Any) -> Any:
@@ -124,7 +141,7 @@ def is_engine_frame(module: str) -> bool:
     """Whether code in this module runs formulas, as opposed to being one."""
     if module == "thiele.language.product":
         return False
-    return module.startswith(("thiele.language", "thiele.compiler", "thiele.tables", "numpy"))
+    return module.startswith(_ENGINE)
 
 
 def author_line(trace: TracebackType | None) -> str | None:

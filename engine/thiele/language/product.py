@@ -1,11 +1,12 @@
 """The base of every product: the columns that all share, and the clock."""
 
 import math
+from numbers import Real
 from typing import TypeVar
 
 from thiele.errors import FormulaError, InvalidPolicy
 from thiele.language.formula import Formula, rule
-from thiele.language.inputs import Column
+from thiele.language.inputs import Assumption, Column
 from thiele.language.outputs import Output
 from thiele.language.plumbing import Plumbing, members, wrap_methods
 from thiele.language.plumbing import Yield as Yield
@@ -127,6 +128,21 @@ def formulas_of(product: type[Product]) -> dict[str, Formula]:
     """The named quantities and rules of a product."""
     wrap_methods(product)  # a notebook may have assigned one since the class was made
     return {name: found for name, found in declared(product, Formula).items() if found.is_named}
+
+
+def count_is_worked_out(product: type[Product]) -> bool:
+    """Whether `count` is a property. Otherwise it must be a column or a number."""
+    count: object = product.count
+    if isinstance(count, Formula) and count.is_property:
+        return True
+    if isinstance(count, Column | Real):
+        return False
+    place = count.place if isinstance(count, Formula) else product.__name__
+    found = {Formula: "a formula", Assumption: "an assumption"}.get(type(count), repr(count))
+    raise FormulaError(
+        f"{place}: self.count is {found}, and it must give the policies that a row stands for. "
+        "Make it a Column, a number or a @property, or give this one another name."
+    )
 
 
 def outputs_of(product: type[Product]) -> dict[str, Output]:

@@ -8,7 +8,7 @@ from typing import Any
 from thiele.errors import FormulaError, Slip, ThieleError, listing, suggest
 from thiele.language.formula import Formula
 from thiele.language.inputs import Assumption, BasisKey, Choice, Column
-from thiele.language.product import Product, declared, formulas_of
+from thiele.language.product import Product, count_is_worked_out, declared, formulas_of
 from thiele.language.views import Quantity, Rebase, View
 from thiele.tables.table import Key, Table
 
@@ -79,7 +79,7 @@ class Scope(ABC):
         self.setup = setup
         self.formulas: dict[str, Formula] = formulas_of(setup.product)
         self.columns, self.view = setup.columns, View()
-        self.product = setup.product(self)
+        self.product = _instance(setup.product, self)
         self._readings: dict[View, Scope] = {self.view: self}
 
     def enter(self, view: View) -> "Scope":
@@ -89,11 +89,15 @@ class Scope(ABC):
             self._readings[view] = other
         return self._readings[view]
 
+    def quantity(self, name: str) -> Quantity:
+        return Quantity(self.view.on_experience() if name in SPAN else self.view, name)
+
     def read(self, name: str, t: Any = None) -> Any:
-        view = self.view
-        if name in SPAN:
-            view = view.on_experience()
-        return self.value(Quantity(view, name), t)
+        return self.value(self.quantity(name), t)
+
+    def count(self) -> Any:
+        """The policies that the row stands for."""
+        return self.read("count") if count_is_worked_out(self.setup.product) else self.product.count
 
     def definition(self, name: str) -> Callable[..., Any]:
         """The function that gives a formula in this reading."""
@@ -198,6 +202,19 @@ class Scope(ABC):
     def reduce(self, how: str, amount: Callable[[int], float]) -> float: ...
     @abstractmethod
     def internal_rate(self, flow: Callable[[int], float], opening: float) -> tuple[float, int]: ...
+
+
+def _instance(product: type[Product], scope: Scope) -> Product:
+    try:
+        return product(scope)
+    except (TypeError, Slip) as error:
+        if (code := getattr(product.__init__, "__code__", None)) is None:
+            raise
+        raise FormulaError(
+            f"{code.co_filename}, line {code.co_firstlineno}: {product.__name__} defines __init__, "
+            "and a product holds no values of its own. Remove it, and make each value a class "
+            "attribute, a Column, an Assumption or a formula."
+        ) from error
 
 
 class MissingKey(ThieleError):

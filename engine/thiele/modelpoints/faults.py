@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from thiele.errors import ThieleError
+from thiele.errors import FormulaError, ThieleError
 from thiele.modelpoints.chunk import Chunk
 from thiele.modelpoints.source import PointSource
 from thiele.reading.cells import as_text
@@ -65,7 +65,9 @@ class FaultReport:
             if list(self._kinds).index(fault.kind) < _KINDS:
                 rows = fault.rows[: EXAMPLES - len(kind.examples)].tolist()
                 kind.examples += [
-                    f"{name_row(self._source, chunk, row)}: {fault.explain(row)}" for row in rows
+                    f"{name_row(self._source, chunk, row)}: "
+                    + reason_for(self._source, chunk, fault, row)
+                    for row in rows
                 ]
         self.rows += int(failed.sum())
 
@@ -80,6 +82,14 @@ class FaultReport:
         if len(self._kinds) > _KINDS:
             lines += ["", f"There are {len(self._kinds) - _KINDS} more kinds of problem."]
         raise ThieleError("\n".join([*lines, *["", advice] * bool(advice)]))
+
+
+def reason_for(source: PointSource, chunk: Chunk, fault: Fault, row: int) -> str:
+    """If the product itself is at fault, the error names the row that showed it."""
+    try:
+        return fault.explain(row)
+    except FormulaError as error:
+        raise FormulaError(f"{error}\nThis was met in {name_row(source, chunk, row)}.") from error
 
 
 def name_row(source: PointSource, chunk: Chunk, row: int) -> str:

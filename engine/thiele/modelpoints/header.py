@@ -77,7 +77,7 @@ class Header:
             for ours, theirs in self._settings.columns.items()
             if not self._headed(theirs)
         ]
-        problems += [self._problem(name, purpose) for name, purpose in wanted.items()]
+        problems += [self._problem(name, wanted) for name in wanted]
         if not any(problems):
             return
         lines = [*filter(None, problems), f"Its columns: {listing(self._sheet.names, 40)}"]
@@ -85,8 +85,12 @@ class Header:
             lines.append("If that is not its header, set header_row or delimiter under [read].")
         raise ThieleError("\n".join(lines))
 
-    def _problem(self, name: str, purpose: str) -> str | None:
-        label, found = self._sheet.label, self._candidates(name)
+    def _spare(self, known: Collection[str]) -> list[str]:
+        used = {heading for name in known for heading in self._candidates(name)}
+        return [heading for heading in self._headings if heading not in used]
+
+    def _problem(self, name: str, wanted: Mapping[str, str]) -> str | None:
+        label, found, purpose = self._sheet.label, self._candidates(name), wanted[name]
         if bare_name(name) in self._mapped and not found:  # told already
             return None
         if derived := self._derived.get(normal_name(name)):
@@ -98,8 +102,10 @@ class Header:
             return f"{label} has {name} twice: {listing(found)}. Remove one."
         if not found:
             dates = ", or give date_of_birth and issue_date" * (name == "issue_age")
+            near = nearest(name, self._spare(wanted), likeness=0.8)
+            hint = f"Did you mean '{near}'? " if near else ""
             return (
-                f"{label} has no column '{name}' ({purpose}). Add it, or write "
+                f"{label} has no column '{name}' ({purpose}). {hint}Add it, or write "
                 f'{name} = "YOUR_NAME" under [columns] in the basis{dates}.'
             )
         if name in ("sex", "second_sex") and self._is_unmapped_code(name, found[0]):
@@ -117,8 +123,7 @@ class Header:
 
     def refuse_near_misses(self, known: Collection[str]) -> None:
         """A misspelt optional column would leave its default silently in place."""
-        used = {heading for name in known for heading in self._candidates(name)}
-        spare = {bare_name(heading): heading for heading in self._headings if heading not in used}
+        spare = {bare_name(heading): heading for heading in self._spare(known)}
         problems = Problems()
         for name in sorted(name for name in known if not self.has(name)):
             # So close a likeness tells count from county, and would miss a short name's plural.

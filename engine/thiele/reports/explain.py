@@ -75,9 +75,9 @@ class Explanation(Displayed):
             if (steps := self._evaluator.read("steps")) < 0:
                 raise InvalidPolicy(f"it has {steps} steps. Correct its term or its duration.")
             yield
-        except InvalidPolicy as error:
+        except (InvalidPolicy, FormulaError) as error:
             place = printable(f"{self._policy.place} (policy {self._policy.id})")
-            raise InvalidPolicy(f"{place}: {error}") from error
+            raise type(error)(f"{place}: {error}") from error
 
     @cached_property
     def measures(self) -> dict[str, Any]:

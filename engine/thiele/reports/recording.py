@@ -50,7 +50,7 @@ class RecordingEvaluator(Evaluator):
         self.value(*cell)
         self._records.append(record := Record())
         try:
-            self._work_out(cell)
+            self._work_out_alone(cell)
         finally:
             self._records.clear()
         return record
@@ -71,18 +71,18 @@ class RecordingEvaluator(Evaluator):
     def value(self, quantity: Quantity, t: Any) -> Any:
         if self._records and len(self.calls) == 1:
             return self._note_call((quantity, t), partial(super().value, quantity, t))
-        return super().value(quantity, t)
+        return Evaluator.value(self, quantity, t)  # quicker than super()
 
     def method(self, formula: Formula, /, *arguments: Any, **keywords: Any) -> Any:
         is_noted = self._records and len(self.calls) == 1
         if is_noted and (cell := self.cell_of(formula, arguments, keywords)):
             return self._note_call(cell, partial(super().method, formula, *arguments, **keywords))
-        return super().method(formula, *arguments, **keywords)
+        return Evaluator.method(self, formula, *arguments, **keywords)
 
     def helper(self, function: Callable[..., Any], /, *arguments: Any, **keywords: Any) -> Any:
         if self._records and len(self.calls) == 1:
             self._records[0].helpers[function] = None
-        return super().helper(function, *arguments, **keywords)
+        return function(*arguments, **keywords)
 
     def column(self, name: str) -> Any:
         value = super().column(name)
@@ -132,7 +132,7 @@ class RecordingEvaluator(Evaluator):
         if value is None:
             return None
         if not measure.labels:
-            return value * self.product.count if measure.additive else value
+            return value * self.count() if measure.additive else value
         if value not in range(len(measure.labels)):
             raise InvalidPolicy(
                 f"{measure.formula} is {display(value)}, which has no label. "

@@ -21,7 +21,7 @@ from thiele.modelpoints.columns import column_readers, distinct_texts
 from thiele.modelpoints.faults import Fault, Rows
 from thiele.modelpoints.source import PointSource
 from thiele.native.blocks import Ints
-from thiele.runner.diagnosis import LOOP_WITHOUT_END, diagnose
+from thiele.runner.diagnosis import diagnose, diagnose_loop
 from thiele.runner.totals import OVERFLOW
 from thiele.tables.table import Floats, Key
 
@@ -180,9 +180,9 @@ class Batch:
         def explain(row: int) -> str:
             first = int(np.argmax(rows == row))
             given = {name: float(values[first]) for name, values in supplied.items()}
-            if codes[first] == ENDLESS_LOOP:  # plain Python might never come back
-                return LOOP_WITHOUT_END
-            return diagnose(line.setup, line.request, line.point(self.table, row) | given)
+            # Unwatched, plain Python might never come back from such a loop.
+            find = diagnose_loop if codes[first] == ENDLESS_LOOP else diagnose
+            return find(line.setup, line.request, line.point(self.table, row) | given)
 
         place = [line.setup.product.__name__, *(t.source for t in line.setup.tables.values())]
         return [

@@ -1,13 +1,16 @@
 """Plain Python with a limit on its work. The work is counted, so the limit is the same anywhere."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from thiele.language.evaluator import Evaluator
+from thiele.language.evaluator import Cell, Evaluator
 from thiele.language.scope import Scope, Setup
 from thiele.language.views import Quantity, Rebase
 from thiele.tables.table import Key
+
+# What takes about as long as a read.
+_ITEMS_IN_A_READ, _READS_IN_A_VALUE = 50, 2
 
 
 class Exhausted(BaseException):
@@ -16,7 +19,7 @@ class Exhausted(BaseException):
 
 @dataclass
 class Allowance:
-    """How many more times a formula or a column may be read."""
+    """How many more times a formula or a column may be read, or the like be done."""
 
     reads: float
 
@@ -33,7 +36,18 @@ class MeteredEvaluator(Evaluator):
 
     def value(self, quantity: Quantity, t: Any) -> Any:
         self._allowance.spend(1)
-        return super().value(quantity, t)
+        value = Evaluator.value(self, quantity, t)  # quicker than super()
+        if type(value) in (list, tuple, dict):  # each reader gets a copy
+            self._allowance.spend(len(value) / _ITEMS_IN_A_READ)
+        return value
+
+    def _work_out(self, cell: Cell) -> Any:
+        self._allowance.spend(_READS_IN_A_VALUE)
+        return Evaluator._work_out(self, cell)
+
+    def helper(self, function: Callable[..., Any], /, *arguments: Any, **keywords: Any) -> Any:
+        self._allowance.spend(1)
+        return function(*arguments, **keywords)
 
     def column(self, name: str) -> Any:
         self._allowance.spend(1)

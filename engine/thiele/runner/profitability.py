@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from thiele.compiler.back.kernel import Projection
+from thiele.language.product import count_is_worked_out
 from thiele.modelpoints.faults import Rows
 from thiele.modelpoints.groups import Groups
 from thiele.reading.cells import as_text
@@ -99,9 +100,13 @@ def _prices(batch: Batch) -> dict[str, Floats]:
     """If a column was solved for each policy, what its averages are made of."""
     line = batch.line
     solved = [name for name in line.supplied if name in line.columns]
-    if not solved:
+    if not solved or count_is_worked_out(line.setup.product):  # only the kernel has such a count
         return {}
-    count = batch.column("count") if "count" in line.columns else np.ones(batch.columns.shape[1])
+    if "count" in line.columns:
+        count = batch.column("count")
+    else:
+        fixed = getattr(line.setup.product.count, "default", line.setup.product.count)
+        count = np.full(batch.columns.shape[1], fixed, np.float64)
     sums = {"policies": count, "solved": count * batch.column(solved[0])}
     if "sum_assured" in line.columns:
         sums["sum_assured"] = count * batch.column("sum_assured")

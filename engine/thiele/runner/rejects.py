@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from thiele.modelpoints.chunk import Chunk
-from thiele.modelpoints.faults import Fault, Rows, name_row
+from thiele.modelpoints.faults import Fault, Rows, name_row, reason_for
 from thiele.modelpoints.source import PointSource
 from thiele.reading.cells import text_array, to_arrow
 from thiele.runner.sink import RowSink
@@ -47,7 +47,7 @@ class Rejects:
         earlier = self._diagnoses.setdefault(fault.kind, [])
         if len(earlier) == _DIAGNOSED_OF_A_KIND:
             return earlier[0]
-        reason = fault.explain(row)
+        reason = reason_for(self._source, chunk, fault, row)
         earlier.append(
             f"The same kind of problem as {name_row(self._source, chunk, row)}: {reason}"
         )

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
+from thiele.errors import ThieleError
 from thiele.language.inputs import Assumption, Column
 from thiele.language.outputs import Balance, Flow, Measure
 from thiele.language.product import Product, declared, formulas_of, outputs_of
@@ -22,6 +23,12 @@ def draw_column(decrement: str) -> str:
 
 def for_simulation(setup: Setup, decrements: Sequence[str]) -> Setup:
     """The same setup, with a product that has the added formulas and outputs."""
+    count: object = setup.product.count
+    if decrements and not isinstance(count, Column) and count != 1:
+        raise ThieleError(
+            f"{setup.product.__name__} sets count itself, so a row cannot be split into lives. "
+            "Give count as a column of the model points, or simulate no decrements."
+        )
     product = _with_scenario_values(setup.product)
     for name in decrements:
         if name in formulas_of(product):

@@ -20,7 +20,7 @@ from thiele.language.calls import recurring_methods
 from thiele.language.evaluator import gives_none
 from thiele.language.inputs import Declaration
 from thiele.language.outputs import Balance, Flow, Measure, Output
-from thiele.language.product import formulas_of
+from thiele.language.product import count_is_worked_out, formulas_of
 from thiele.language.scope import Setup
 from thiele.language.views import Quantity, View
 from thiele.limits import MAX_GRAPH_NODES
@@ -157,7 +157,10 @@ def _trace_roots(tracer: Tracer, request: Request) -> Roots:
             tracer.trace.rules.append(
                 tracer.require(name, timed=False, wanted_by="a rule")[0].value
             )
-    count = number_node(graph, tracer.column("count"))
+    if count_is_worked_out(tracer.setup.product):
+        count = number("count", "the count of policies", timed=False)
+    else:
+        count = number_node(graph, tracer.count())
     for name, output in request.outputs.items():
         wanted_by = f"the output {name}"
         if isinstance(output, Measure):

@@ -13,6 +13,7 @@ from xlsxwriter import Workbook
 from thiele.compiler.front.product import LONGEST_UNROLLED
 from thiele.errors import FormulaError, ThieleError
 from thiele.language.outputs import Measure
+from thiele.language.product import count_is_worked_out
 from thiele.language.views import Quantity
 from thiele.reports.policy import Policy
 from thiele.reports.recording import RecordingEvaluator
@@ -35,6 +36,9 @@ def write_workbook(
 ) -> None:
     """`evaluator` has worked out every output, and the `extra` formulas."""
     _check_target(path)
+    if count_is_worked_out(policy.setup.product):
+        evaluator.count()
+        extra = list(dict.fromkeys([*extra, evaluator.quantity("count")]))
     plan = _plan(policy, evaluator, extra)
     content = io.BytesIO()
     with Workbook(content, {"in_memory": True}) as workbook:
@@ -91,7 +95,7 @@ def _check_target(path: Path) -> None:
 
 
 def _write_sheets(book: Book, policy: Policy, plan: Plan, evaluator: RecordingEvaluator) -> None:
-    plan.inputs.column("count")
+    projection.count_in(plan)
     main = Sheet(book, plan.span("").sheet)
     title = f"Policy {policy.id}: {policy.setup.product.__name__}"
     main.text(0, 0, f"{title}, {policy.basis.settings.step} steps", TITLE)
@@ -102,7 +106,7 @@ def _write_sheets(book: Book, policy: Policy, plan: Plan, evaluator: RecordingEv
         plan.rates.write(Sheet(book, "Rates"))
     projection.write_single_values(Sheet(book, "Policy"), plan, inputs_are_valid)
     if not all(isinstance(output, Measure) for output in plan.items.outputs.values()):
-        projection.write_cashflows(Sheet(book, "Cashflows"), plan, evaluator.product.count)
+        projection.write_cashflows(Sheet(book, "Cashflows"), plan, evaluator.count())
     for restart, span in plan.spans.items():
         if restart and span.columns:
             sheet = Sheet(book, span.sheet)

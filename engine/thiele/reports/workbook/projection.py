@@ -5,7 +5,9 @@ from collections.abc import Iterator, Mapping
 from itertools import groupby
 from typing import Any
 
+from thiele.language.inputs import Column
 from thiele.language.outputs import Balance, Flow, Measure
+from thiele.language.product import count_is_worked_out
 from thiele.language.views import Quantity, View
 from thiele.reports.workbook.cells import (
     COLUMN_HEADER,
@@ -19,7 +21,7 @@ from thiele.reports.workbook.cells import (
 )
 from thiele.reports.workbook.item import Item
 from thiele.reports.workbook.plan import FIRST_ROW, Plan
-from thiele.reports.workbook.syntax import NULL, quoted
+from thiele.reports.workbook.syntax import NULL, number, quoted
 from thiele.reports.workbook.values import Fails
 from thiele.text import PERCENTAGES
 
@@ -84,6 +86,15 @@ def _named(plan: Plan, name: str) -> Item:
     return plan.items.named(Quantity(View(), name))
 
 
+def count_in(plan: Plan) -> str:
+    """What a formula writes for the policies that the row stands for."""
+    product = plan.items.setup.product
+    if count_is_worked_out(product):
+        return plan.name(_named(plan, "count"))
+    count: Any = product.count
+    return plan.inputs.column("count") if isinstance(count, Column) else number(count).text
+
+
 def write_measures(sheet: Sheet, plan: Plan, values: Mapping[str, Any]) -> None:
     """As in policies.parquet: money is for all the policies that the row stands for."""
     sheet.formula(1, 1, f'IF(checks_pass,"","{_CHECKS_FAIL}")', "", WARNING)
@@ -97,7 +108,7 @@ def write_measures(sheet: Sheet, plan: Plan, values: Mapping[str, Any]) -> None:
         if measure.labels:
             formula = f"CHOOSE({source}+1,{','.join(quoted(text).text for text in measure.labels)})"
         elif measure.additive:
-            formula, decimals = f"{source}*{plan.inputs.column('count')}", 2
+            formula, decimals = f"{source}*{count_in(plan)}", 2
         if formula != source and plan.items.may_be_null(item):
             formula = f'IF({source}="{NULL}","{NULL}",{formula})'
         style = style_for([value], decimals) | {"bold": True}
@@ -176,7 +187,7 @@ def write_cashflows(sheet: Sheet, plan: Plan, count: float) -> None:
 
 
 def _cash_flow(plan: Plan, output: Flow | Balance, t: int, count: float) -> tuple[str, float]:
-    terms, value = [plan.inputs.column("count")], count
+    terms, value = [count_in(plan)], count
     if isinstance(output, Flow) and t == 0:
         if not output.opening:
             return "0", 0.0

@@ -10,8 +10,6 @@ from thiele.language.views import Quantity
 from thiele.reports.policy import Policy
 from thiele.reports.recording import RecordingEvaluator
 
-_SOURCE = "def shown(self{t}):\n    return self.{name}({arguments})"
-
 
 def trace_with(
     policy: Policy, evaluator: RecordingEvaluator, extra: Sequence[Quantity], longest_unrolled: int
@@ -45,12 +43,23 @@ def _wholes(traced: Traced) -> set[Quantity]:
 
 
 def _caller(quantity: Quantity, evaluator: RecordingEvaluator) -> Callable[..., Any]:
-    formula, arguments = evaluator.formula_of(quantity), list(map(str, quantity.arguments))
-    positional, named = arrange(formula.function, arguments)
-    text = ", ".join([*positional, *(f"{name}={value}" for name, value in named.items())])
-    source = _SOURCE.format(t=", t" * ("t" in arguments), name=quantity.name, arguments=text)
-    names: dict[str, Any] = {"__name__": "shown", "inf": float("inf")}
-    # Its arguments are literals. It takes the formula's line, which a refusal then names.
-    lines = "\n" * (formula.code.co_firstlineno - 1) + source
-    exec(compile(lines, formula.code.co_filename, "exec"), names)
-    return names["shown"]  # type: ignore[no-any-return]
+    """A formula that calls the quantity. Its place is the quantity's, which a refusal names."""
+    formula, name, step = evaluator.formula_of(quantity), quantity.name, object()
+    values, keywords = arrange(formula.function, quantity.filled(step))
+    named = {key: value for key, value in keywords.items() if value is not step}
+    at = next((n for n, value in enumerate(values) if value is step), None)
+    shown: Callable[..., Any]
+    if at is not None:
+        before, after = values[:at], values[at + 1 :]
+        shown = lambda self, t: getattr(self, name)(*before, t, *after, **named)  # noqa: E731
+    elif len(named) < len(keywords):
+        (key,) = keywords.keys() - named.keys()
+        shown = lambda self, t: getattr(self, name)(*values, **{key: t}, **named)  # noqa: E731
+    else:
+        shown = lambda self: getattr(self, name)(*values, **named)  # noqa: E731
+    shown.__code__ = shown.__code__.replace(
+        co_name=name,
+        co_filename=formula.code.co_filename,
+        co_firstlineno=formula.code.co_firstlineno,
+    )
+    return shown

@@ -58,7 +58,7 @@ def _both(
     measures: list[float],
     alone: Projection,
 ) -> _Output:
-    count = policy.column("count")
+    count = policy.count()
     if isinstance(output, Measure):
         value, scale = policy.read(output.formula), count if output.additive else 1
         python = math.inf if value is None else scale * value  # as the kernel gives None
