@@ -54,6 +54,7 @@ class Items:
         self._varies: dict[Node, bool] = {}
         self._in_full: dict[Node, int] = {}
         self._parts: dict[tuple[str, Side | None, Node], Item] = {}
+        self._in_parts: set[Node] = set()
         # These are asked once for each row.
         self.is_settled, self.reads = cache(is_settled), cache(self._reads)
         self.can_fail, self.needs = cache(self._can_fail), cache(self._needs)
@@ -61,6 +62,7 @@ class Items:
         for item in self._named.values():
             if not item.is_named and item.timed and self.varies(item.body):
                 self._parts.setdefault((item.span, None, item.body), item)
+                self._in_parts.add(item.body)
         for item in self._named.values():
             self._find_parts(item)
 
@@ -73,6 +75,8 @@ class Items:
         return self._named[self.canonical(quantity)]
 
     def part(self, user: Item, node: Node) -> Item | None:
+        if node not in self._in_parts:  # as most are not
+            return None
         return self._parts.get((user.span, user.side if self.varies(node) else None, node))
 
     def varies(self, node: Node) -> bool:
@@ -121,6 +125,7 @@ class Items:
         side = user.side if self.varies(node) else None
         new = Item(label, meaning, node, self.varies(node), user.owner, user.place, side)
         self._parts.setdefault((user.span, side, node), new)
+        self._in_parts.add(node)
 
     def _outcomes(self, node: Node) -> list[Node]:
         def branches(node: Node) -> Sequence[Node]:

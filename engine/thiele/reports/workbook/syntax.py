@@ -4,6 +4,7 @@ import math
 import re
 from enum import IntEnum
 from fractions import Fraction
+from functools import lru_cache
 from typing import NamedTuple
 
 from thiele.language.inputs import Column
@@ -54,6 +55,7 @@ def negated(operand: Expression) -> Expression:
     return Expression(f"-{operand.within(Binding.ATOM)}", Binding.PRODUCT)
 
 
+@lru_cache(maxsize=4096)  # each row repeats the constants of its formula
 def number(value: float) -> Expression:
     if value < 0:
         return negated(number(-value))

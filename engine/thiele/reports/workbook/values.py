@@ -41,7 +41,7 @@ _FAULTS = (InvalidPolicy, ArithmeticError, ValueError, TypeError, IndexError)
 
 
 def _same(a: Any, b: Any) -> bool:
-    if isinstance(a, str | None) or isinstance(b, str | None):
+    if a is None or b is None or isinstance(a, str) or isinstance(b, str):
         return bool(a == b)
     return bool(a == b or abs(a - b) < _CLOSE * min(abs(a), abs(b)))
 
@@ -179,6 +179,8 @@ class Values:
                 return arg.value
             if part := self._items.part(user, arg):
                 return self._value(part, row if part.has_rows else None, depth + 1)
+            if arg.op == "t":
+                return key_at(row, arg)
             return self._compute(arg, user, row, depth + 1)
 
         evaluator, args = self._evaluator, node.args
