@@ -53,6 +53,11 @@ class Squares(Base):
         return n
 
 
+class LongSum(Base):
+    def result(self):
+        return max(range(1 if self.n < 10 else self.n * 10**12))  # range
+
+
 class PastTheBase(Base):
     def annuity(self, age):  # base
         return 0 if age == 20 else 1 + 0.9 * self.annuity(age + 1)
@@ -94,6 +99,7 @@ CASES = {
     "compared": (ComparedRoot, ["result()", "** 0.5 is not a real number"]),
     "loop": (Loop, ["in result", "has not ended"]),
     "squares": (Squares, ["in result", "has not ended"]),
+    "range": (LongSum, ["in result", "has not ended"]),
     "base": (PastTheBase, ["annuity(30) -> annuity(31)", ">="]),
     "unbound": (Unbound, ["in result", "'rate'"]),
     "sum": (NoneInSum, ["in result", "None"]),

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cache, cached_property, partial, update_wrapper
-from inspect import unwrap
+from inspect import currentframe, unwrap
 from traceback import walk_stack
 from types import CodeType, FunctionType, TracebackType
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -157,7 +157,7 @@ def author_line(trace: TracebackType | None) -> str | None:
 
 def calling_line() -> str | None:
     """The innermost line now running that a product's author wrote."""
-    for frame, line in walk_stack(None):
+    for frame, line in walk_stack(currentframe()):
         if not is_engine_frame(frame.f_globals.get("__name__", "")):
             return f"{frame.f_code.co_filename}, line {line}"
     return None

@@ -9,7 +9,7 @@ from thiele.language.evaluator import Evaluator, MissedBaseCase, describe
 from thiele.language.outputs import Balance, Flow, Measure, Output
 from thiele.language.scope import Scope, Setup
 from thiele.limits import MAX_LOOP_TURNS
-from thiele.runner.loops import endless_loop
+from thiele.runner.loops import WatchedEvaluator, endless_loop
 from thiele.runner.probing import ProbingEvaluator
 from thiele.tables.table import Key
 
@@ -24,7 +24,7 @@ _GUARD = "Correct the values that it reads, or give every branch a number."
 
 def diagnose_loop(setup: Setup, request: Request, point: Mapping[str, Key]) -> str:
     """For a policy that the kernel has stopped at the limit of a loop."""
-    place = endless_loop(lambda: first_failure(Evaluator(setup, point), request))
+    place = endless_loop(lambda: first_failure(WatchedEvaluator(setup, point), request))
     return (
         f"{f'the loop at {place},' if place else 'a loop in a formula'} has not ended after "
         f"{MAX_LOOP_TURNS:,} turns, which is the limit. "

@@ -1,17 +1,39 @@
 """Plain Python, stopped at a loop that does not end."""
 
+import math
 import sys
 from collections.abc import Callable
+from functools import partial
 from types import FrameType
 from typing import Any
 
-from thiele.language.formula import is_engine_frame
+from thiele.language.formula import calling_line, is_engine_frame
 from thiele.limits import MAX_LOOP_TURNS
 from thiele.runner.metered import Allowance, Exhausted
+from thiele.runner.probing import ProbingEvaluator
 
-_EVENTS = 30 * MAX_LOOP_TURNS  # lines and calls
+_EVENTS = 10 * MAX_LOOP_TURNS  # lines and calls of the author's
 _LONGER_THAN_A_PROJECTION = 5000  # turns
 _MOST_BITS = 1 << 20  # a whole number that is squared at each turn soon fills the memory
+_CONSUMERS = (sum, min, max, list, tuple, set, sorted, math.fsum, math.prod)
+
+
+class _LongRange(BaseException):
+    """Its argument is the place."""
+
+
+class WatchedEvaluator(ProbingEvaluator):
+    """A loop within a built-in function has no lines to count, so its range is measured first."""
+
+    def probed(self, function: Any) -> Any:
+        if any(function is each for each in _CONSUMERS):
+            return partial(self._consume, function)
+        return super().probed(function)
+
+    def _consume(self, function: Any, /, *arguments: Any, **keywords: Any) -> Any:
+        if any(type(each) is range and each[MAX_LOOP_TURNS:] for each in arguments):
+            raise _LongRange(f"{calling_line()}, in {self.calls[-1][0].name}")
+        return function(*arguments, **keywords)
 
 
 def endless_loop(work: Callable[[], object]) -> str | None:
@@ -20,6 +42,8 @@ def endless_loop(work: Callable[[], object]) -> str | None:
     sys.settrace(watch.on_call)
     try:
         work()
+    except _LongRange as stop:
+        return str(stop)
     except Exhausted:
         return watch.longest if watch.most_turns > _LONGER_THAN_A_PROJECTION else None
     finally:
@@ -32,9 +56,9 @@ class _Watch:
         self.allowance, self.longest, self.most_turns = Allowance(_EVENTS), "", 0
 
     def on_call(self, frame: FrameType, event: str, argument: Any) -> Any:
-        self.allowance.spend(1)
         if is_engine_frame(frame.f_globals.get("__name__", "")):
             return None
+        self.allowance.spend(1)
         return frame.f_trace or _Turns(self).on_line  # a generator goes on with its own
 
     def note(self, frame: FrameType, turns: int) -> None:

@@ -19,7 +19,7 @@ from thiele.runner.verification.comparison import differences
 from thiele.runner.verification.survey import Survey, shortest
 
 USUAL_POLICIES = 5
-USUAL_READS = 400_000  # in plain Python, for each product: up to about two seconds
+USUAL_READS = 300_000  # in plain Python, for each product: one or two seconds
 _USUAL_EFFORT, _GREATER_EFFORT = 1e9, 5e9
 _DIFFERENCES_SHOWN, _POLICIES_SHOWN = 5, 10
 
