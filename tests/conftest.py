@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 from pathlib import Path
@@ -7,6 +8,8 @@ import pytest
 pytest.register_assert_rewrite("support", "spreadsheets")
 # Kernels are kept between test runs, but apart from the user's own.
 os.environ.setdefault("THIELE_CACHE_DIR", str(Path(__file__).parents[1] / ".pytest_cache/kernels"))
+# A worker holds every test and library, so each of Python's searches for garbage is slow.
+gc.set_threshold(100_000, 20, 100)
 
 
 @pytest.fixture(scope="session")

@@ -16,6 +16,7 @@ Conditions = frozenset[Literal]
 Passing = Callable[[Node], Sequence[Node]]
 _ALWAYS: Conditions = frozenset()
 _MOST_WAYS, _MOST_CONDITIONS, _MOST_VISITS = 6, 6, 200
+_VISITS_IN_ALL, _LEAST_VISITS = 40_000, 10  # with many checks, each is looked into less deeply
 _ARITHMETIC = {"add", "sub", "mul", "exact_mul", "neg", "abs"}
 # These fail only with an operand.
 _PLAIN = _ARITHMETIC | COMPARISONS | {"min", "max", "not", "is_null", "after", "taint", "rough"}
@@ -131,11 +132,13 @@ def _add_way(ways: list[Conditions], way: Conditions) -> None:
 class _Remainder:
     """What is left of one node's check, as nodes that fail where it does and no report would."""
 
-    def __init__(self, model: Model, reports: _Reports, user: Node, new: dict[Node, Node]) -> None:
+    def __init__(
+        self, model: Model, reports: _Reports, user: Node, new: dict[Node, Node], visits: int
+    ) -> None:
         self._graph, self._reports, self._user, self._new = model.graph, reports, user, new
         self._covered = reports.spoilers(user.args[0])
         self._known: dict[tuple[Node, Conditions], list[Node]] = {}
-        self._visits = 0
+        self._visits_left = visits
         self.parts = self._of(user.args[1], reports.given[user])
 
     def _of(self, node: Node, conditions: Conditions) -> list[Node]:
@@ -144,8 +147,8 @@ class _Remainder:
         if self._reports.is_reported(node, self._user, conditions):
             return []
         if (node, conditions) not in self._known:
-            self._visits += 1
-            parts = self._within(node, conditions) if self._visits < _MOST_VISITS else None
+            self._visits_left -= 1
+            parts = self._within(node, conditions) if self._visits_left > 0 else None
             if parts is None:
                 new = self._new[node]
                 parts = [self._graph.make("select", new, 1, 0) if new.is_condition else new]
@@ -187,13 +190,14 @@ def _together(graph: Graph, checks: list[Node]) -> Node:
 
 
 def _rewrite(model: Model, op: str, passed_on: Passing, keep: Callable[..., Node]) -> None:
-    if not any(node.op == op for node in model.nodes()):
+    if not (count := sum(node.op == op for node in model.nodes())):
         return
+    visits = max(_LEAST_VISITS, min(_MOST_VISITS, _VISITS_IN_ALL // count))
     reports, new = _Reports(model, passed_on), dict[Node, Node]()
 
     def change(node: Node, args: list[Node]) -> Node:
         if node.op == op:
-            parts = _Remainder(model, reports, node, new).parts
+            parts = _Remainder(model, reports, node, new, visits).parts
             new[node] = keep(node, args, parts) if parts else args[0]
         else:
             new[node] = model.graph.remake(node, args)
