@@ -398,17 +398,16 @@ class Module:
 def gather(base: Value, index: Value, element: Type = REAL) -> Value:
     """The numbers at base[index], for whole-number indexes that are all in range.
 
-    LLVM turns this into a load for each lane on processors that have no fast gather.
+    A load for each lane is faster than AMD's own gather, and every processor has it.
     """
     code, lanes = base.code, index.type.lanes
     if not lanes:
         return base.at(index, element).load(element)
-    kind = element.wide(lanes)
-    alignment, every_lane = code.value(element.size, INT32), code.value(True, FLAG.wide(lanes))
-    name = f"llvm.masked.gather.{kind.suffix}.v{lanes}p0"
-    return code.call(
-        name, kind, base.at(index, element), alignment, every_lane, Value(code, kind, "poison")
-    )
+    result = Value(code, element.wide(lanes), "poison")
+    for lane in range(lanes):
+        cell = base.at(index.lane(lane), element).load(element)
+        result = code.emit(result.type, f"insertelement {result}, {cell}, i32 {lane}")
+    return result
 
 
 def prefetch(address: Value) -> None:
