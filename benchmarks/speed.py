@@ -4,7 +4,7 @@
 
 Thiele's time includes validation and building both result frames. The yardstick's starts from
 arrays that are already prepared. Within a process the contenders take turns, and the kernel's
-working memory is put at several addresses. A process gives the ratio at its worst address.
+working memory is put at several addresses. A process's ratio is the median of those.
 """
 
 import multiprocessing
@@ -71,12 +71,10 @@ def main(rows: int = 1_000_000, processes: int = 5) -> None:
             print(f"{model}, {rows:,} policies: yardstick {min(units):.3f} to {max(units):.3f} s")
             for label in OUTPUTS:
                 ratios = np.array([own[label] for _, own in runs])
-                by_process, by_address = (
-                    " ".join(f"{each:.2f}" for each in figures)
-                    for figures in (ratios.max(axis=1), np.median(ratios, axis=0))
-                )
-                print(f"  {label:18} worst {ratios.max():.2f}x", end="   ")
-                print(f"by process {by_process}   median by address {by_address}", flush=True)
+                by_process, by_address = (np.median(ratios, axis=axis) for axis in (1, 0))
+                print(f"  {label}: worst process {by_process.max():.2f}x")
+                print("    by process", by_process.round(2), "by address", by_address.round(2))
+                print(f"    worst address of any process {ratios.max():.2f}x", flush=True)
 
 
 if __name__ == "__main__":
