@@ -27,18 +27,18 @@ def main() -> None:
     for name, rows in ROWS.items():
         model = importlib.import_module(f"examples.{name}")
         inputs[name] = model.sample_points(rows, 1), thiele.load_basis(model.basis())
-    thiele.run(ROOT / "modelpoints/term.csv", ROOT / "assumptions/term.toml")
     first, months = {}, {}
     for name, (points, basis) in inputs.items():
         start = time.perf_counter()
         thiele.run(points[:1], basis)
-        first[name] = time.perf_counter() - start
+        # Generating the universal life's policies has compiled it already.
+        first[name] = f"{time.perf_counter() - start:.1f}" if name in ROWS else ""
         months[name] = thiele.run(points, basis).policy_months
     seconds = best_times({name: partial(thiele.run, *own) for name, own in inputs.items()}, 2)
     print(f"{'':19}first run, s   policies a second   million policy-months a second")
     for name, taken in seconds.items():
         policies, speed = len(inputs[name][0]) / taken, months[name] / taken / 1e6
-        print(f"{name:19}{first[name]:12.1f}{policies:20,.0f}{speed:14.2f}")
+        print(f"{name:19}{first[name]:>12}{policies:20,.0f}{speed:14.2f}")
 
 
 if __name__ == "__main__":

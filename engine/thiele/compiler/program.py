@@ -11,6 +11,7 @@ from thiele.compiler.back.kernel import Kernel, Projection
 from thiele.compiler.back.nesting import Nest, project_nested
 from thiele.compiler.back.stage import Options, Stage, add_measures
 from thiele.compiler.front.product import Request, Roots, TextsOf, Traced, outline, trace_product
+from thiele.compiler.garbage import without_collection
 from thiele.compiler.middle.lowering import Lowering
 from thiele.compiler.middle.optimise import OPTIMISATIONS
 from thiele.language.scope import Setup
@@ -103,6 +104,7 @@ class Program:
     def columns(self) -> list[str]:
         return self.stages.columns
 
+    @without_collection()
     def _build(self) -> _Stages:
         progress.tell(f"Arranging the formulas of {self._name}")
         main = Stage(self.trace, partial(_add_results, self.roots), self._options)

@@ -1,8 +1,6 @@
 """Tracing a product for the results that are wanted, and knowing when that need not be repeated."""
 
-import gc
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from types import NoneType
 from typing import Any
@@ -13,6 +11,7 @@ from thiele.compiler.front.tracer import Tracer
 from thiele.compiler.front.translation import Lessons, StartAgain, too_many_formulas
 from thiele.compiler.front.values import PlacedError
 from thiele.compiler.front.world import World
+from thiele.compiler.garbage import without_collection
 from thiele.compiler.graph.nodes import Node, reachable
 from thiele.compiler.graph.trace import Trace
 from thiele.errors import FormulaError, ThieleError
@@ -70,19 +69,7 @@ class Traced:
         return same_texts and self.world.is_unchanged()
 
 
-@contextmanager
-def _without_collection() -> Iterator[None]:
-    """Nearly all that is made stays in use, so a search for garbage would take time for nothing."""
-    was_on = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_on:
-            gc.enable()
-
-
-@_without_collection()
+@without_collection()
 def trace_product(
     setup: Setup,
     present: frozenset[str],
