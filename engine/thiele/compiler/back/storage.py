@@ -44,7 +44,7 @@ class Layout:
 
     @property
     def every_lane(self) -> int:
-        return 2**self.width - 1 if self.width < 64 else -1
+        return (1 << self.width) - 1
 
     @property
     def whole(self) -> Part:

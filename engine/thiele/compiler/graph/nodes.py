@@ -75,7 +75,8 @@ _COUNTERS = {
     "index": Facts(True),
 }
 MARKS = ("period_mark", "date_mark")
-REDUCTIONS = frozenset({"total", "final", "lowest", "yield", "yield_status"})
+OVER_TIME = frozenset({"total", "lowest", "yield", "yield_status"})  # each reads every step
+REDUCTIONS = OVER_TIME | {"final"}
 _CAN_FAIL = PARTIAL | BITWISE | {"cell", "look_up", "read", "call", "loop", "rebased", "finite"}
 _CANNOT_FAIL = frozenset({"clamp", "rank", "entry", "or_else", "unchecked", "live"})
 _KEEP_WHOLE = frozenset(

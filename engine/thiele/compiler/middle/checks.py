@@ -7,7 +7,7 @@ that policy matters.
 from collections.abc import Callable, Iterator, Sequence
 
 from thiele.compiler.graph.graph import Graph
-from thiele.compiler.graph.nodes import REDUCTIONS, Node, Pace
+from thiele.compiler.graph.nodes import OVER_TIME, REDUCTIONS, Node, Pace
 from thiele.compiler.graph.operations import COMPARISONS, IN_NUMPY, ROUNDINGS
 from thiele.compiler.middle.model import Model
 
@@ -20,14 +20,13 @@ _VISITS_IN_ALL, _LEAST_VISITS = 40_000, 10  # with many checks, each is looked i
 _ARITHMETIC = {"add", "sub", "mul", "exact_mul", "neg", "abs"}
 # These fail only with an operand.
 _PLAIN = _ARITHMETIC | COMPARISONS | {"min", "max", "not", "is_null", "after", "taint", "rough"}
-_OVER_TIME = ("total", "yield", "yield_status", "lowest")
 
 
 def _errors_passed_on(node: Node) -> Sequence[Node]:
     """The operands whose error is sure to be the node's. A check may yet be dropped."""
     if node.op in ("select", "and", "or", "compensated", "after"):
         return node.args[:1]
-    return node.args if node.op in IN_NUMPY or node.op in _OVER_TIME else ()
+    return node.args if node.op in IN_NUMPY or node.op in OVER_TIME else ()
 
 
 def _nans_passed_on(node: Node) -> Sequence[Node]:
@@ -35,7 +34,7 @@ def _nans_passed_on(node: Node) -> Sequence[Node]:
         return node.args[1:]
     if node.op in ("taint", "finite"):
         return node.args[:1]
-    passes = node.op in (*_ARITHMETIC, *ROUNDINGS, "div", "mod", *_OVER_TIME[:-1])
+    passes = node.op in (*_ARITHMETIC, *ROUNDINGS, "div", "mod", *(OVER_TIME - {"lowest"}))
     return node.args if passes else ()
 
 

@@ -1,6 +1,6 @@
 """Rewrites that spare a pack from work: on lanes that stand empty, or that do not want it."""
 
-from thiele.compiler.graph.nodes import Node, Pace, reachable
+from thiele.compiler.graph.nodes import OVER_TIME, Node, Pace, reachable
 from thiele.compiler.middle.model import Model
 
 
@@ -64,7 +64,7 @@ def _demands(model: Model, nodes: list[Node], leading: set[Node], pace: Pace) ->
     for node in reversed(nodes):
         if node not in leading:
             continue
-        own = graph.true if node.op in _OVER_TIME else demands[node]
+        own = graph.true if node.op in OVER_TIME else demands[node]
         for position, arg in enumerate(node.args):
             if arg not in leading:
                 continue
@@ -76,6 +76,3 @@ def _demands(model: Model, nodes: list[Node], leading: set[Node], pace: Pace) ->
             either = graph.make("or", demands.get(arg, graph.false), wanted)
             demands[arg] = either.args[0] if either.op == "after" else either
     return demands
-
-
-_OVER_TIME = ("total", "lowest", "yield", "yield_status")
